@@ -1,0 +1,1 @@
+"""Private: files, plots, the report and the command line."""

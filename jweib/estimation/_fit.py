@@ -1,0 +1,96 @@
+"""`fit`: the public face of the two-parameter estimators."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
+from jweib.estimation._rank import REGRESSIONS, rank_regression
+from jweib.estimation._unbiased import unbiased
+from jweib.model._arguments import Numeric, check_choice, row_parameter
+from jweib.model._boundary import Call
+from jweib.model._data import Data, rows_of
+from jweib.model._result import Result, label, result
+from jweib.model._rows import Rows, require_plain
+from jweib.model._status import DataError, Fault, first_fault
+from jweib.model._weibull import Weibull, fitted
+
+_METHODS = {"mle": "maximum likelihood", "unbiased": "unbiased shape", "rank": "rank regression"}
+
+
+@result
+class FitResult(Result):
+    """A two-parameter fit. `loglik` is the log-likelihood at the estimates, by any method."""
+
+    _title: ClassVar[str] = "Two-parameter Weibull fit"
+    shape: Numeric
+    scale: Numeric
+    loc: Numeric
+    loglik: Numeric
+    status: Numeric
+    method: str = label()
+
+    @property
+    def dist(self) -> Weibull:
+        """The fitted distribution."""
+        return fitted(self.shape, self.scale, self.loc)
+
+    def _heading(self) -> str:
+        return f"{self._title} ({_METHODS[self.method]})"
+
+
+def fit_fields(estimate: Estimate) -> tuple[tuple[Array, ...], Array]:
+    """The leading fields of a `FitResult`, and the fault."""
+    scale = estimate.scale
+    fault = first_fault(estimate.fault, (jnp.isinf(scale) | (scale == 0), Fault.OVERFLOW))
+    return (estimate.shape, scale, estimate.loc, estimate.loglik), fault
+
+
+def _fit(
+    rows: Rows, loc: Array, shape: Array | None, *, method: str, regression: str
+) -> tuple[tuple[Array, ...], Array]:
+    if method == "rank":
+        return fit_fields(rank_regression(rows, loc, shape, regression))
+    if shape is not None:
+        return fit_fields(with_known_shape(rows, loc, shape))
+    return fit_fields(
+        unbiased(rows, loc) if method == "unbiased" else maximum_likelihood(rows, loc)
+    )
+
+
+def fit(
+    data: Data,
+    *,
+    method: str = "mle",
+    shape: Any = None,
+    loc: Any = 0.0,
+    regression: str = "x_on_y",
+) -> FitResult:
+    """Fit the two-parameter Weibull law to a sample, or to every sample of a batch.
+
+    `method` is "mle" (any censoring and truncation), "unbiased" (the shape freed of its
+    small-sample bias) or "rank" (median rank regression, with `regression` "x_on_y" or "y_on_x").
+    The last two take exact and right-censored rows. `loc` is the known location, and `shape`
+    fixes the shape; either may differ by sample.
+
+    >>> springs = [225, 171, 198, 189, 189, 135, 162, 135, 117, 162]
+    >>> print(f"{fit(springs).shape:.4f} {fit(springs).dist.quantile(0.1):.1f}")
+    5.9766 124.5
+    """
+    check_choice("method", method, _METHODS)
+    check_choice("regression", regression, REGRESSIONS)
+    rows = rows_of(data)
+    if method != "mle":
+        require_plain(rows, f"method={method!r}")
+    if method != "rank" and regression != "x_on_y":
+        raise DataError("regression applies only to method='rank'")
+    if shape is not None:
+        if method == "unbiased":
+            raise DataError("method='unbiased' corrects the shape, so it cannot take a fixed one")
+        shape = row_parameter("shape", shape, positive=True)
+    loc = row_parameter("loc", loc)
+    call = Call(rows, loc, shape)
+    out = call.map(_fit, call.rows, *call.parameters, method=method, regression=regression)
+    (shape, scale, loc, loglik), status = call.finish(*out, loc=loc)
+    return FitResult(shape, scale, loc, loglik, status, method)

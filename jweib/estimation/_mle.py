@@ -1,0 +1,114 @@
+"""Two-parameter maximum likelihood, with the location known and perhaps the shape too."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jweib.estimation._slope import (
+    Line,
+    existence_fault,
+    fit_general,
+    fit_plain,
+    latest_time,
+    rough_offset,
+)
+from jweib.model._likelihood import Placed, log_likelihood, place_on_log_axis
+from jweib.model._rows import Rows, data_fault
+from jweib.model._status import Fault, first_fault
+from jweib.numerics._implicit import implicit_root, with_derivatives_of
+from jweib.numerics._roots import solve
+from jweib.numerics._tiling import lane_solver, solver
+
+
+class Estimate(NamedTuple):
+    """A two-parameter fit as the line u = shape * log((time - loc) / unit) - offset.
+
+    Unlike the scale, these stay finite for any data. `unit` is a constant to differentiation.
+    """
+
+    shape: Array
+    offset: Array
+    unit: Array
+    loc: Array
+    loglik: Array
+    fault: Array
+
+    @property
+    def log_scale(self) -> Array:
+        return jnp.log(self.unit) + self.offset / self.shape
+
+    @property
+    def scale(self) -> Array:
+        half = jnp.exp(self.offset / self.shape / 2)
+        return self.unit * half * half
+
+    def place(self, rows: Rows) -> Placed:
+        return place_on_log_axis(rows, self.loc, self.unit)
+
+
+def time_unit(rows: Rows, loc: Array) -> Array:
+    return jax.lax.stop_gradient(latest_time(rows) - loc)
+
+
+@lane_solver
+def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
+    fault = first_fault(data_fault(rows, loc), existence_fault(rows))
+    unit = time_unit(rows, loc)
+    placed = place_on_log_axis(rows, loc, unit)
+    line, tilt = fit_plain(placed, fault != 0, unweighted=rows.event is None and rows.count is None)
+    mean, variance = tilt.slope * tilt.mean, tilt.slope**2 * tilt.variance
+    hessian = jnp.array([[-1 - variance - mean**2, mean], [mean, -jnp.ones_like(mean)]])
+    return line._replace(fault=first_fault(fault, line.fault)), unit, placed.failures * hessian
+
+
+@solver
+def _solve_general(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
+    fault = first_fault(data_fault(rows, loc), existence_fault(rows))
+    unit = time_unit(rows, loc)
+    line = fit_general(place_on_log_axis(rows, loc, unit), fault != 0)
+    return line._replace(fault=first_fault(fault, line.fault)), unit, None
+
+
+def line_loglik(line: Array, rows: Rows, loc: Array, unit: Array) -> Array:
+    """The log-likelihood at line = (log shape, offset)."""
+    return log_likelihood(place_on_log_axis(rows, loc, unit), jnp.exp(line[0]), line[1])
+
+
+def maximum_likelihood(rows: Rows, loc: Array) -> Estimate:
+    found, unit, hessian = (_solve_plain if rows.plain else _solve_general)(rows, loc)
+    line = jnp.stack([found.log_slope, found.offset])
+    line = implicit_root(jax.grad(line_loglik), line, hessian, rows, loc, unit)
+    loglik = with_derivatives_of(line_loglik, found.loglik, line, rows, loc, unit)
+    return Estimate(jnp.exp(line[0]), line[1], unit, loc, loglik, found.fault)
+
+
+def _offset_descent(offset: Array, placed: Placed, shape: Array) -> Array:
+    return -jax.grad(log_likelihood, argnums=2)(placed, shape, offset)
+
+
+@solver
+def _solve_offset(placed: Placed, shape: Array) -> Array:
+    return solve(lambda x: _offset_descent(x, placed, shape), rough_offset(placed, shape))
+
+
+def best_offset(placed: Placed, shape: Array) -> Array:
+    """The offset that maximises the likelihood at a given shape."""
+    if placed.upper is None:
+        return rough_offset(placed, shape)
+    return implicit_root(_offset_descent, _solve_offset(placed, shape), None, placed, shape)
+
+
+def shape_fault(shape: Array) -> Array:
+    return first_fault((~((shape > 0) & (shape < jnp.inf)), Fault.BAD_PARAMETER))
+
+
+def with_known_shape(rows: Rows, loc: Array, shape: Array) -> Estimate:
+    unit = time_unit(rows, loc)
+    placed = place_on_log_axis(rows, loc, unit)
+    offset = best_offset(placed, shape)
+    fault = first_fault(
+        data_fault(rows, loc), shape_fault(shape), existence_fault(rows, slope_known=True)
+    )
+    return Estimate(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)

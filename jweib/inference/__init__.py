@@ -1,0 +1,1 @@
+"""Private: intervals, tests, selection and power, one file a family."""

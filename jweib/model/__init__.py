@@ -1,0 +1,1 @@
+"""Private: distributions, life data, the likelihood and the host boundary."""

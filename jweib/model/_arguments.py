@@ -1,0 +1,122 @@
+"""Turning what callers pass into arrays, keys and checked options."""
+
+import operator
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jweib.model._status import DataError
+from jweib.numerics._dispatch import eagerly, is_traced
+
+Numeric: TypeAlias = Any
+"""A NumPy array or scalar for host input, a JAX array for JAX input."""
+Key: TypeAlias = jax.Array | int | None
+
+DEFAULT_SEED = 0
+ALTERNATIVES = ("two-sided", "less", "greater")
+
+
+def _holds_jax(value: Any) -> bool:
+    return isinstance(value, list | tuple) and any(isinstance(v, jax.Array) for v in value)
+
+
+def as_array(value: Any, name: str) -> Numeric:
+    """A real JAX or NumPy array, without a copy where `value` already is one."""
+    if isinstance(value, jax.Array) and value.dtype.kind != "c":
+        return value
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise DataError(f"{name} has masked cells; LifeData.dropna turns them into padding")
+    try:
+        array = jnp.asarray(value) if _holds_jax(value) else np.asarray(value)
+        if array.dtype == object and not any(isinstance(cell, str) for cell in array.flat):
+            array = array.astype(np.float64)
+    except jax.errors.TracerArrayConversionError:
+        return jnp.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"{name} must be a rectangular array of numbers ({error});"
+            " for samples of different lengths use LifeData.stack"
+        ) from None
+    if array.dtype.kind not in "biuf" and not jnp.issubdtype(array.dtype, jnp.floating):
+        kind = {"m": "durations", "M": "dates", "c": "complex numbers"}.get(
+            array.dtype.kind, "text"
+        )
+        raise DataError(f"{name} must hold real numbers, not {kind}; convert it first")
+    return array
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is a JAX array, and otherwise `numpy`."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def as_key(key: Key) -> jax.Array:
+    """A typed JAX key from a key of either style, an integer seed, or None."""
+    if key is None:
+        key = DEFAULT_SEED
+    if isinstance(key, int | np.integer):
+        if not 0 <= key < 2**63:
+            raise DataError(f"an integer key must lie between 0 and 2**63 - 1, not {key}")
+        with eagerly(np.float64):
+            return jax.random.key(int(key))
+    if isinstance(key, jax.Array | np.ndarray):
+        if key.shape == () and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+            return key
+        seed = key.shape == () and jnp.issubdtype(key.dtype, jnp.integer)
+        if seed or (key.shape == (2,) and key.dtype == np.uint32):
+            make = jax.random.key if seed else jax.random.wrap_key_data
+            if is_traced(key):
+                return make(key)
+            with eagerly(np.float64):
+                return make(key)
+    raise DataError(f"key must be one JAX key or an integer, not {key!r}")
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if not isinstance(value, str | int | float | np.number) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise DataError(f"unknown {name} {value!r}; choose from {listed}")
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """A static integer within [low, high]; a float such as 1e6 will do."""
+    try:
+        number = (
+            int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+        )
+    except TypeError:
+        raise DataError(f"{name} must be a whole number, not {value!r}") from None
+    if not low <= number <= high:
+        raise DataError(
+            f"{name} must lie between {low:,} and the limit of {high:,}, not {number:,}"
+        )
+    return number
+
+
+def within(name: str, value: Any, low: float, high: float, wanted: str) -> Numeric:
+    """`value` as an array strictly between the limits. A traced one is NaN where it is not."""
+    array = as_array(value, name)
+    if is_traced(array):
+        return jnp.where((array > low) & (array < high), array, jnp.nan)
+    cells = np.asarray(array)
+    outside = ~((cells > low) & (cells < high))
+    if outside.any():
+        raise DataError(f"{name} must be {wanted}, not {cells[outside].flat[0]}")
+    return array
+
+
+def probability(name: str, value: Any) -> Numeric:
+    return within(name, value, 0, 1, "strictly between 0 and 1")
+
+
+def row_parameter(name: str, value: Any, *, positive: bool = False) -> Numeric:
+    """A parameter that may differ by sample. A bad scalar raises; a bad element fails its row."""
+    array = as_array(value, name)
+    if array.ndim > 0:
+        return array
+    if positive:
+        return within(name, array, 0, np.inf, "positive and finite")
+    return within(name, array, -np.inf, np.inf, "finite")

@@ -1,0 +1,246 @@
+"""The host boundary: precision, batching, compilation and failure, solved once for all kernels.
+
+A kernel is a pure function of one sample that returns `(values, fault)`. A public function opens
+a `Call` on its inputs, maps one or more kernels over the batch, and finishes.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jweib.model._arguments import Numeric, namespace
+from jweib.model._data import pad_rows
+from jweib.model._rows import Rows, describe_bad_value
+from jweib.model._status import FAULTS_PER_STATUS, DataError, Fault, warn
+from jweib.numerics._budget import Cost, chunk_rows, cost_of, on_cpu
+from jweib.numerics._dispatch import eagerly, is_traced, progress_bar, run_jobs
+from jweib.numerics._implicit import isolate
+from jweib.numerics._tiling import one_row
+
+Kernel = Callable[..., tuple[Any, Array]]
+
+_SMALLEST_BUCKET = 256
+_SMALL_BATCH = 2**14  # padded cells up to which compiling costs more than computing
+
+
+def bucket(length: int, smallest: int = _SMALLEST_BUCKET) -> int:
+    """The padded length for `length`, so that nearby lengths share one compilation."""
+    if length <= 16 * smallest:
+        return next(size for size in (smallest, 4 * smallest, 16 * smallest) if size >= length)
+    step = 1 << (length - 1).bit_length() - 3
+    return -(-length // step) * step
+
+
+def _is_key(leaf: Any) -> bool:
+    return isinstance(leaf, Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+class Precision:
+    """Where a call computes, and in which dtype, given its inputs."""
+
+    def __init__(self, *inputs: Any) -> None:
+        leaves = jax.tree.leaves(inputs)
+        floats = [
+            x for x in leaves if isinstance(x, Array) and jnp.issubdtype(x.dtype, jnp.floating)
+        ]
+        self.traced = is_traced(leaves)
+        self.returns_jax = self.traced or bool(floats)
+        self.direct = self.traced or (bool(floats) and not on_cpu())
+        """Whether arrays stay with JAX, rather than being dealt to threads as NumPy chunks."""
+        deciding = [x for x in floats if not x.weak_type] or floats
+        if deciding:
+            double = any(x.dtype == np.float64 for x in deciding)
+        else:
+            double = not self.traced or jnp.result_type(float) == np.float64
+        self.dtype = np.dtype(np.float64 if double else np.float32)
+
+    def cast(self, leaf: Any) -> Any:
+        """A leaf in the working dtype. Host arrays are copied: JAX may remember an array's mode."""
+        if _is_key(leaf):
+            return leaf
+        if self.direct and isinstance(leaf, Array):
+            return jnp.asarray(leaf, self.dtype)
+        with np.errstate(over="ignore"):
+            return np.array(leaf, self.dtype)
+
+    def deliver(self, tree: Any) -> Any:
+        """Results as the kind of array that came in."""
+        if not self.returns_jax:
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[()], tree)
+        if self.direct:
+            return jax.tree.map(jnp.asarray, tree)
+        with eagerly(self.dtype):
+            return jax.device_put(tree)
+
+
+@lru_cache(maxsize=512)
+def _compiled(kernel: Kernel, static: tuple[tuple[str, Any], ...], axes: int) -> Callable[..., Any]:
+    if axes:
+        return jax.jit(jax.vmap(_compiled(kernel, static, axes - 1), in_axes=(0, None)))
+
+    def checked(each: tuple[Any, ...], shared: tuple[Any, ...]) -> tuple[Any, Array]:
+        values, fault = kernel(*each, *shared, **dict(static))
+        unexplained = jnp.array([jnp.isnan(leaf).any() for leaf in jax.tree.leaves(values)]).any()
+        return values, jnp.where((fault == 0) & unexplained, int(Fault.NOT_CONVERGED), fault)
+
+    checked.__name__ = kernel.__name__
+    return jax.jit(isolate(checked))
+
+
+@lru_cache(maxsize=512)
+def _cost(function: Callable[..., Any], tree: Any, leaves: tuple[Any, ...]) -> Cost:
+    return cost_of(function, *tree.unflatten(leaves))
+
+
+class Call(Precision):
+    """One public call on a sample or a batch.
+
+    `rows` and `parameters` come out broadcast to the common `batch` shape. `others` are further
+    inputs that have a say in the precision only. With `groups`, the last two axes are the sample.
+    """
+
+    def __init__(
+        self, rows: Rows, *parameters: Any, others: Any = (), groups: bool = False
+    ) -> None:
+        super().__init__(rows, parameters, others)
+        if not self.direct:
+            rows, parameters = jax.tree.map(np.asarray, (rows, parameters))
+        core = rows.time.shape[-2:] if groups else rows.time.shape[-1:]
+        shapes = [rows.time.shape[: -len(core)], *(p.shape for p in jax.tree.leaves(parameters))]
+        try:
+            self.batch: tuple[int, ...] = np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise DataError(
+                f"parameters of shapes {shapes[1:]} do not broadcast with the batch {shapes[0]}"
+            ) from None
+        if 0 in self.batch:
+            raise DataError("a parameter is an empty array")
+        self.unpadded = rows
+        padded = bucket(core[-1])
+        if not self.direct and (not self.batch or math.prod(self.batch) * padded <= _SMALL_BATCH):
+            rows, core = pad_rows(rows, padded), (*core[:-1], padded)
+        self.rows: Rows = self.spread(rows, core)
+        self.parameters: tuple[Any, ...] = self.spread(parameters)
+
+    def spread(self, tree: Any, core: tuple[int, ...] = ()) -> Any:
+        """Broadcast every leaf to the batch shape followed by `core`."""
+        shape = (*self.batch, *core)
+        return jax.tree.map(
+            lambda x: x if x.shape == shape else namespace(x).broadcast_to(x, shape), tree
+        )
+
+    def spread_rows(self, tree: Any, trailing: int = 0) -> Any:
+        """Broadcast and pad leaves that hold a value for each row, of `trailing` further axes."""
+        length, padded = self.unpadded.time.shape[-1], self.rows.time.shape[-1]
+
+        def extend(leaf: Numeric) -> Numeric:
+            leaf = leaf if self.direct else np.asarray(leaf)
+            leaf = self.spread(leaf, (length, *leaf.shape[leaf.ndim - trailing :]))
+            if padded == length:
+                return leaf
+            return np.take(leaf, np.arange(padded), axis=-1 - trailing, mode="clip")
+
+        return jax.tree.map(extend, tree)
+
+    def map(
+        self, kernel: Kernel, *each: Any, shared: tuple[Any, ...] = (), **static: Any
+    ) -> tuple[Any, Numeric]:
+        """Run `kernel(*each, *shared, **static)` on every sample. Failed samples come out NaN.
+
+        Leaves of `each` start with the batch shape; `shared` is the same for all samples.
+        """
+        compiled = partial(_compiled, kernel, tuple(static.items()))
+        shared = jax.tree.map(self.cast, shared)
+        if self.direct:
+            return compiled(len(self.batch))(jax.tree.map(self.cast, each), shared)
+        with eagerly(self.dtype):
+            if self.batch:
+                return self._map_chunks(compiled, each, shared)
+            return jax.tree.map(np.array, compiled(0)(jax.tree.map(self.cast, each), shared))
+
+    def _map_chunks(self, compiled: Callable[[int], Any], each: Any, shared: Any) -> Any:
+        total, axes = math.prod(self.batch), len(self.batch)
+        flat = jax.tree.map(lambda x: np.reshape(x, (total, *x.shape[axes:])), each)
+        row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, self.dtype), one_row(flat))
+        common = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), shared)
+        leaves, tree = jax.tree.flatten((row, common))
+        size = min(chunk_rows(_cost(compiled(0), tree, tuple(leaves))), bucket(total, 4))
+        function = compiled(1)
+        out = jax.tree.map(
+            lambda y: np.empty((total, *y.shape), y.dtype), compiled(0).eval_shape(row, shared)
+        )
+
+        def work(first: int) -> int:
+            count = min(size, total - first)
+            index = slice(first, first + size)
+            if count < size:  # repeat the last row, so that every chunk has one shape
+                index = np.minimum(np.arange(first, first + size), total - 1)  # type: ignore[assignment]
+            part = function(jax.tree.map(lambda x: self.cast(x[index]), flat), shared)
+            for whole, piece in zip(jax.tree.leaves(out), jax.tree.leaves(part), strict=True):
+                whole[first : first + count] = np.asarray(piece)[:count]
+            return count
+
+        with progress_bar(total, None) as advance:
+            for count in run_jobs(work, range(0, total, size), self.dtype):
+                advance(count)
+        return jax.tree.map(lambda y: y.reshape(*self.batch, *y.shape[1:]), out)
+
+    def finish(
+        self, values: Any, fault: Numeric, *, loc: Numeric | None = None
+    ) -> tuple[Any, Numeric]:
+        """Raise or warn about concrete faults, and deliver `(values, status)`.
+
+        `loc` is the known location that the kernel checked times against, if there was one.
+        """
+        if not self.traced and np.any(fault):
+            self._report(np.asarray(fault), loc)
+        return self.deliver((values, fault // FAULTS_PER_STATUS))
+
+    def _report(self, fault: np.ndarray, loc: Numeric | None) -> None:
+        first = tuple(int(i) for i in np.argwhere(fault)[0])
+        reason = Fault(fault[first])
+        detail = self._describe(first, loc) if reason == Fault.BAD_VALUE else None
+        if not self.batch:
+            raise reason.error(detail)
+        warn(
+            f"{np.count_nonzero(fault):,} of {fault.size:,} samples failed and are NaN (see"
+            f" .status); the first is sample {first[0] if len(first) == 1 else first}:"
+            f" {detail or reason.message}"
+        )
+
+    def _describe(self, index: tuple[int, ...], loc: Numeric | None) -> str | None:
+        sample = jax.tree.map(lambda x: np.asarray(x[index], self.dtype), self.rows)
+        loc = None if loc is None else np.broadcast_to(loc, self.batch)[index]
+        if sample.time.ndim == 1:
+            return describe_bad_value(sample, loc)
+        for group in range(len(sample.time)):
+            problem = describe_bad_value(jax.tree.map(lambda x, g=group: x[g], sample), loc)
+            if problem:
+                return f"in group {group}, {problem}"
+        return None
+
+
+def elementwise(function: Callable[..., Array], *args: Any) -> Numeric:
+    """Apply a jitted, broadcasting `function` of pytrees under the precision rule."""
+    precision = Precision(args)
+    leaves, tree = jax.tree.flatten(args)
+    try:
+        shape = np.broadcast_shapes(*(leaf.shape for leaf in leaves))
+    except ValueError:
+        shapes = ", ".join(str(leaf.shape) for leaf in leaves)
+        raise DataError(f"the parameters and the argument do not broadcast: {shapes}") from None
+    if precision.direct:
+        return function(*jax.tree.map(precision.cast, args))
+    size = math.prod(shape)
+    flat = np.ones((len(leaves), bucket(size)), precision.dtype)
+    for row, leaf in zip(flat, leaves, strict=True):
+        row[:size].reshape(shape)[...] = precision.cast(leaf)
+    with eagerly(precision.dtype):
+        out = np.array(function(*tree.unflatten(list(flat))))
+    return precision.deliver(out[:size].reshape(shape))

@@ -1,0 +1,150 @@
+"""The one likelihood, for any mix of exact, censored and truncated rows.
+
+Times are first placed on an axis v on which the log cumulative hazard is a straight line,
+u = slope * v - offset. For two parameters v is log time and the slope is the shape; `fit3` bends
+the axis; a regression gives each row its own offset.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jweib.model._arguments import Numeric, namespace
+from jweib.model._boundary import Call
+from jweib.model._data import Data, rows_of
+from jweib.model._rows import Rows, data_fault, is_zero_mark, left_censored
+from jweib.model._status import DataError, Fault, first_fault
+from jweib.model._weibull import Weibull, law_of, parameters_of
+from jweib.numerics._elementary import log_one_minus_exp, log_ratio
+
+Axis = Callable[[Array], tuple[Array, Array, Array]]
+"""time -> (v, whether the time is inside the support, log dv/dtime). It must accept -inf."""
+
+
+class Mark(NamedTuple):
+    """A column of times on the axis. Where a time is absent or outside the support, v is 0."""
+
+    v: Array
+    present: Array
+
+
+class Placed(NamedTuple):
+    weight: Array
+    exact: Array
+    lower: Mark
+    upper: Mark | None
+    entry: Mark | None
+    log_jacobian: Array
+
+    @property
+    def failures(self) -> Array:
+        failed = self.exact if self.upper is None else self.exact | self.upper.present
+        return jnp.sum(jnp.where(failed, self.weight, 0), axis=0)
+
+
+def log_axis(time: Array, *, loc: Array, unit: Array) -> tuple[Array, Array, Array]:
+    """The `Axis` of the two-parameter law: v = log((time - loc) / unit)."""
+    inside = time > loc
+    v = log_ratio(jnp.where(inside, time - loc, unit), unit)
+    return v, inside, -v - jnp.log(unit)
+
+
+def bounds_of(rows: Rows) -> tuple[Array, Array | None, Array | None]:
+    """The lower ends, the upper ends of true intervals, and the entries; -inf where none."""
+    lower, upper, entry = jnp.where(rows.live, rows.time, -jnp.inf), None, None
+    if rows.upper is not None:
+        upper = jnp.where(rows.failed & (rows.upper != rows.time), rows.upper, -jnp.inf)
+        lower = jnp.where(left_censored(rows), -jnp.inf, lower)
+    if rows.entry is not None:
+        entry = jnp.where(rows.live & ~is_zero_mark(rows, rows.entry), rows.entry, -jnp.inf)
+        lower = jnp.where(lower == -jnp.inf, entry, lower)
+    return lower, upper, entry
+
+
+def place(rows: Rows, axis: Axis) -> Placed:
+    def mark(time: Array | None) -> Mark | None:
+        if time is None:
+            return None
+        v, inside, _ = axis(time)
+        return Mark(jnp.where(inside, v, 0), inside)
+
+    lower, upper, entry = bounds_of(rows)
+    exact = rows.failed if rows.upper is None else rows.failed & (rows.upper == rows.time)
+    v, inside, log_jacobian = axis(lower)
+    at_lower = Mark(jnp.where(inside, v, 0), inside)
+    return Placed(rows.weight, exact, at_lower, mark(upper), mark(entry), log_jacobian)
+
+
+def place_on_log_axis(rows: Rows, loc: Array, unit: Array) -> Placed:
+    return place(rows, partial(log_axis, loc=loc, unit=unit))
+
+
+def _share_after(start: Mark, end: Mark, slope: Array) -> Array:
+    """The share of the cumulative hazard at `end` that accrues after `start`."""
+    both = start.present & end.present
+    return jnp.where(both, -jnp.expm1(slope * jnp.where(both, start.v - end.v, 0)), 1)
+
+
+def exposure(placed: Placed, slope: Array, offset: Array) -> Array:
+    """The cumulative hazard that each row is known to have survived under observation."""
+    lower = placed.lower
+    hazard = jnp.exp(jnp.where(lower.present, slope * lower.v - offset, 0))
+    if placed.entry is not None:
+        hazard *= _share_after(placed.entry, lower, slope)
+    return jnp.where(lower.present, hazard, 0)
+
+
+def log_likelihood(placed: Placed, slope: Array, offset: Array) -> Array:
+    """The log-likelihood of rows whose failures all lie inside the support."""
+    lower, upper = placed.lower, placed.upper
+    log_hazard = jnp.log(slope) + slope * lower.v - offset + placed.log_jacobian
+    terms = jnp.where(placed.exact, log_hazard, 0) - exposure(placed, slope, offset)
+    if upper is not None:
+        log_gain = slope * upper.v - offset + jnp.log(_share_after(lower, upper, slope))
+        terms += jnp.where(upper.present, log_one_minus_exp(log_gain), 0)
+    return jnp.sum(placed.weight * terms, axis=0)
+
+
+def distribution_loglik(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array]:
+    """The log-likelihood and fault of one sample. Parameters are scalars or have one value a row."""
+    law, valid = law_of(parameters)
+    placed = place(rows, law.axis)
+    off_support = rows.failed & ~law.axis(rows.failed_by)[1]
+    edge = jnp.where(placed.exact, law.edge_log_hazard(rows.time), -jnp.inf)
+    edge = jnp.where(off_support, edge, 0)
+    inner = log_likelihood(
+        placed._replace(exact=placed.exact & ~off_support), law.shape, 0 * law.shape
+    )
+    total = inner + jnp.sum(jnp.where(jnp.isfinite(edge), rows.weight, 1) * edge)
+    bad_law = jnp.any(rows.live & ~valid)
+    fault = first_fault(data_fault(rows, None), (bad_law, Fault.BAD_PARAMETER))
+    return jnp.where(jnp.any(edge == -jnp.inf), -jnp.inf, total), fault
+
+
+def loglik(dist: Weibull, data: Data) -> Numeric:
+    """The log-likelihood of `data` under `dist`, one value a sample.
+
+    Parameters with fewer axes than the data belong to the samples of the batch, as those of a
+    batched fit do. Parameters with as many axes, the last of the sample's length (or 1), belong
+    to its rows, as those of a regression do. A failure outside the support gives -inf.
+
+    >>> print(f"{loglik(Weibull(1.0, 10.0), [5.0, 15.0]):.4f}")
+    -6.6052
+    """
+    if not isinstance(dist, Weibull):
+        raise DataError(f"dist must be a Weibull, not {type(dist).__name__}")
+    rows, parameters = rows_of(data), parameters_of(dist)
+    length = rows.time.shape[-1]
+    by_row = any(p.ndim >= rows.time.ndim and p.shape[-1] in (1, length) for p in parameters)
+    if by_row:
+        parameters = jax.tree.map(lambda p: namespace(p).atleast_1d(p), parameters)
+        call = Call(rows, [p[..., 0] for p in parameters])
+        each = call.spread_rows(parameters)
+    else:
+        call = Call(rows, parameters)
+        each = call.parameters[0]
+    return call.finish(*call.map(distribution_loglik, call.rows, each))[0]

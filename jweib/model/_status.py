@@ -1,0 +1,162 @@
+"""What can go wrong: the public statuses and errors, and the private reasons behind them."""
+
+import os
+import sys
+import warnings
+from enum import IntEnum
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Status(IntEnum):
+    """The outcome for one sample. Unless it is `OK`, the sample's numbers are NaN."""
+
+    OK = 0
+    INVALID_DATA = 1
+    NO_ESTIMATE = 2
+    NOT_CONVERGED = 3
+
+
+class Case(IntEnum):
+    """Which of Lockhart and Stephens' cases, A, B or C, a three-parameter fit met."""
+
+    INTERIOR = 0
+    BIAS_REDUCED = 1
+    GUMBEL_LIMIT = 2
+
+
+class DataError(ValueError):
+    """The input is not valid. The message says which value, where, and what to do."""
+
+
+class FitError(ValueError):
+    """The input is valid but no estimate exists, or none was found. The message says why."""
+
+
+class JweibWarning(UserWarning, RuntimeWarning):
+    """Some samples of a batch failed, or a result needs caution."""
+
+
+FAULTS_PER_STATUS = 100
+
+
+class Fault(IntEnum):
+    """The reason that a kernel gives for failing. The hundreds digit is the `Status`."""
+
+    message: str
+
+    def __new__(cls, code: int, message: str = "") -> "Fault":
+        member = int.__new__(cls, code)
+        member._value_ = code
+        member.message = message
+        return member
+
+    BAD_VALUE = 100, "the sample holds an invalid value"
+    EMPTY = 101, "the sample is empty: every row has count 0"
+    BAD_PARAMETER = (
+        102,
+        "a parameter is out of range: shapes and scales must be positive and finite, loc finite,"
+        " and probabilities strictly between 0 and 1",
+    )
+    CENSORED = 103, "this method needs complete data, but the sample is right-censored"
+    NOT_TYPE_TWO = (
+        104,
+        "the exact method needs complete or type II censored data (every suspension at the last"
+        " failure), but the sample has other right censoring; use method='likelihood'",
+    )
+    FRACTIONAL_COUNT = 105, "this method counts units, so every count must be a whole number"
+    TOO_MANY_UNITS = (
+        106,
+        "under a JAX transform, this method needs no more failures than rows; close over the"
+        " counts as NumPy, or pad the sample with rows of count 0",
+    )
+    BAD_COVARIATE = 107, "a covariate is NaN or infinite; mend that row or give it count 0"
+    COLLINEAR = (
+        108,
+        "the covariates are collinear or one is constant; drop it (the intercept is built in)",
+    )
+    TOO_MANY_RANKS = 109, "rank regression has a limit of 10 million failures; use method='mle'"
+
+    NO_FAILURES = (
+        200,
+        "there are no failures, so the likelihood has no maximum; with a known shape,"
+        " interval(data, 'scale', shape=...) still gives a lower bound (Weibayes)",
+    )
+    SHAPE_UNBOUNDED = (
+        201,
+        "the likelihood rises without a maximum as the shape grows, because all failures could be"
+        " tied at one time that no unit outlived; add distinct failure times or fix the shape",
+    )
+    SHAPE_VANISHES = (
+        202,
+        "the likelihood has no maximum at a positive shape: it keeps rising as the shape falls to"
+        " 0, because these censored or truncated data show no growth of failure with age",
+    )
+    NO_SURVIVAL = (
+        203,
+        "every row is left-censored, so no unit is known to have survived any time and the"
+        " likelihood has no maximum",
+    )
+    TOO_FEW_FAILURES = 204, "too few failures: this method needs at least 3"
+    ONE_FAILURE_TIME = 205, "too few failures: this method needs at least 2, at different times"
+    NO_FIXED_POINT = (
+        206,
+        "case B: the likelihood has no interior maximum, and the bias reduction has no fixed point,"
+        " as happens in very small samples; fit two parameters instead",
+    )
+    TIED_MINIMUM = (
+        207,
+        "case B: the likelihood has no interior maximum, and too many failures are tied at the"
+        " minimum for the bias reduction; give rounded values as intervals (LifeData.intervals)",
+    )
+    LOC_AT_INSPECTION = (
+        208,
+        "case B: the likelihood has no interior maximum and rises as loc nears the end of the"
+        " first failure's interval, where the bias reduction does not apply; fit two parameters",
+    )
+    NOT_IDENTIFIED = (
+        209,
+        "the data do not determine every parameter: the likelihood is flat or rises for ever in"
+        " some direction, as with too few inspection times or a factor level without failures",
+    )
+    OVERFLOW = 210, "the estimate exists but lies beyond the range of the floating-point type"
+    EMPTY_INTERVAL = (
+        211,
+        "the interval is empty: the vertex test rejects every shape at this level; use"
+        " method='exact'",
+    )
+    IRREGULAR = (
+        212,
+        "likelihood and Wald bounds for three parameters need an interior maximum (case A) with"
+        " shape above 2, and their theory fails for this fit; use method='bootstrap', or two"
+        " parameters with a known loc",
+    )
+    NO_RESAMPLES = 213, "no resample had an estimate, so there is no null distribution"
+
+    NOT_CONVERGED = 300, "the solver did not converge within its limit of steps"
+
+    def error(self, detail: str | None = None) -> ValueError:
+        invalid = self // FAULTS_PER_STATUS == Status.INVALID_DATA
+        return (DataError if invalid else FitError)(detail or self.message)
+
+
+def first_fault(*checks: Array | tuple[Any, Fault]) -> Array:
+    """The first fault among `(condition, fault)` pairs and earlier fault codes, or 0."""
+    code = jnp.int32(0)
+    for check in reversed(checks):
+        failed, fault = (
+            (check[0], int(check[1])) if isinstance(check, tuple) else (check != 0, check)
+        )
+        code = jnp.where(failed, fault, code)
+    return code
+
+
+def warn(message: str) -> None:
+    """Issue a `JweibWarning` that points at the caller's own line."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JweibWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Private: solvers, quadrature, tiling and simulation. Knows nothing of the Weibull law."""

@@ -1,0 +1,107 @@
+"""Derivatives of solutions, by the implicit function theorem.
+
+Solvers only ever see `stop_gradient` of their inputs. The functions here then attach derivatives
+to what they found. Each rule is written in terms of itself, so every order and mode works.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+
+def _on_perturbed(
+    function: Callable[..., Any], args: Any, tangents: Any
+) -> tuple[Callable[..., Any], list[Array], list[Array]]:
+    """`function(*args)` as a function of the perturbed leaves alone, those, and their tangents."""
+    leaves, tree = jax.tree.flatten(args)
+    dots = tree.flatten_up_to(tangents)
+    moving = [
+        i
+        for i, dot in enumerate(dots)
+        if not isinstance(dot, SymbolicZero) and dot.dtype != jax.dtypes.float0
+    ]
+
+    def restricted(*values: Array) -> Any:
+        replaced = dict(zip(moving, values, strict=True))
+        return function(*tree.unflatten([replaced.get(i, leaf) for i, leaf in enumerate(leaves)]))
+
+    return restricted, [leaves[i] for i in moving], [dots[i] for i in moving]
+
+
+def _tangent(function: Callable[..., Any], args: Any, tangents: Any) -> Any:
+    return jax.jvp(*_on_perturbed(function, args, tangents))[1]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def with_derivatives_of(formula: Callable[..., Any], value: Any, *args: Any) -> Any:
+    """`value`, already known to equal `formula(*args)`, with that formula's derivatives."""
+    return value
+
+
+@partial(with_derivatives_of.defjvp, symbolic_zeros=True)
+def _with_derivatives_jvp(formula: Callable[..., Any], primals: Any, tangents: Any) -> Any:
+    return with_derivatives_of(formula, *primals), _tangent(formula, primals[1:], tangents[1:])
+
+
+def _solve_linear(matrix: Array, vector: Array) -> Array:
+    if vector.ndim == 0:
+        return vector / matrix
+    if vector.shape == (2,):  # far cheaper in a batch than a LAPACK call a row
+        (a, b), (c, d) = matrix
+        x, y = vector
+        return jnp.stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)
+    return jnp.linalg.solve(matrix, vector)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def implicit_root(
+    residual: Callable[..., Array], root: Array, jacobian: Array | None, *args: Any
+) -> Array:
+    """`root`, a scalar or vector with residual(root, *args) = 0, as a function of `args`.
+
+    A solver that already has the residual's `jacobian` at the root saves a pass by giving it.
+    """
+    return root
+
+
+@partial(implicit_root.defjvp, symbolic_zeros=True)
+def _implicit_root_jvp(residual: Callable[..., Array], primals: Any, tangents: Any) -> Any:
+    _, known, *args = primals
+    root = implicit_root(residual, *primals)
+    if known is None:
+        jacobian = jax.jacfwd(residual)(root, *args)
+    else:
+        jacobian = with_derivatives_of(jax.jacfwd(residual), known, root, *args)
+    push = _tangent(partial(residual, root), args, list(tangents[2:]))
+    return root, -_solve_linear(jacobian, push)
+
+
+def isolate(function: Callable[..., tuple[Any, Array]]) -> Callable[..., tuple[Any, Array]]:
+    """Wrap `function(*args) -> (values, fault)` so that a nonzero fault makes the values NaN.
+
+    A failed call also passes zero, not NaN, back to its inputs, so it cannot spoil the gradient
+    of something that it shares with the rest of a batch.
+    """
+
+    def masked(*args: Any) -> tuple[Any, Array]:
+        values, fault = function(*args)
+
+        def mask(leaf: Array) -> Array:
+            floating = jnp.issubdtype(leaf.dtype, jnp.floating)
+            return jnp.where(fault == 0, leaf, jnp.nan) if floating else leaf
+
+        return jax.tree.map(mask, values), fault
+
+    def rule(primals: Any, tangents: Any) -> Any:
+        restricted, moving, dots = _on_perturbed(masked, primals, tangents)
+        out, linear = jax.linearize(restricted, *moving)
+        return out, linear(*(jnp.where(out[1] == 0, dot, 0) for dot in dots))
+
+    isolated = jax.custom_jvp(masked)
+    isolated.defjvp(rule, symbolic_zeros=True)
+    return isolated

@@ -1,0 +1,102 @@
+"""Newton's method for a maximum in a few dimensions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jweib.numerics._elementary import epsilon
+from jweib.numerics._roots import choose
+
+_MAX_EVALUATIONS = 300
+
+
+class Maximum(NamedTuple):
+    x: Array
+    value: Array
+    converged: Array
+    """True only at a strict local maximum, reached by a last step that was negligible."""
+
+
+class _Climb(NamedTuple):
+    x: Array
+    value: Array
+    step: Array
+    length: Array
+    converged: Array
+    evaluations: Array
+
+
+def ascent_step(curvature: Array, gradient: Array) -> tuple[Array, Array]:
+    """Solve curvature @ step = gradient, and say whether the matrix was positive definite.
+
+    Pivots are replaced by their size, so the step climbs even where it was not.
+    """
+    size = gradient.shape[0]
+    floor = 8 * epsilon(gradient) * jnp.abs(jnp.diagonal(curvature))
+    floor = jnp.maximum(floor, float(jnp.finfo(gradient.dtype).tiny) ** 0.5)
+
+    def eliminate(i: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        system, definite = carry
+        pivot = system[i, i]
+        row = system[i] / jnp.maximum(jnp.abs(pivot), floor[i])
+        reduced = system - system[:, i, None] * row
+        return jnp.where(jnp.arange(size)[:, None] == i, row, reduced), definite & (
+            pivot > floor[i]
+        )
+
+    carry = jnp.column_stack([curvature, gradient]), jnp.array(True)
+    system, definite = lax.fori_loop(0, size, eliminate, carry, unroll=size <= 3)
+    return system[:, -1], definite
+
+
+def value_gradient_hessian(
+    function: Callable[[Array], Array], x: Array
+) -> tuple[Array, Array, Array]:
+    def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, slope = jax.value_and_grad(function)(x)
+        return slope, (value, slope)
+
+    hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
+    return value, slope, hessian
+
+
+def maximize(
+    function: Callable[[Array], Array],
+    start: Array,
+    *,
+    inside: Callable[[Array], Array],
+    magnitude: Array,
+    skip: Array | bool = False,
+) -> Maximum:
+    """Climb by damped Newton steps from `start`, whose coordinates should be of order one.
+
+    The climb is given up once `inside(x)` is false. `magnitude` is the size of the terms that
+    `function` sums, which sets its rounding noise. Convergence is judged by the step and not by
+    the gradient, so a function that only levels off towards infinity is never called maximised.
+    """
+    eps = epsilon(start)
+
+    def advance(s: _Climb) -> _Climb:
+        x = s.x + s.length * s.step
+        value, gradient, hessian = value_gradient_hessian(function, x)
+        step, definite = ascent_step(-hessian, gradient)
+        size = jnp.max(jnp.abs(step) / (1 + jnp.abs(x)))
+        noise = 64 * eps * (magnitude + jnp.abs(value))
+        accepted = (value >= s.value - noise) & jnp.isfinite(value) & jnp.isfinite(size)
+        converged = definite & (size <= eps**0.55)
+        moved = _Climb(x, value, step, jnp.minimum(1, 1 / size), converged, s.evaluations + 1)
+        shortened = s._replace(length=s.length / 3, evaluations=s.evaluations + 1)
+        return choose(accepted, moved, shortened)
+
+    def climbing(s: _Climb) -> Array:
+        going = (s.evaluations < _MAX_EVALUATIONS) & (s.length > eps**2) & inside(s.x)
+        return going & ~s.converged & ~jnp.asarray(skip)
+
+    one = jnp.ones((), start.dtype)
+    first = _Climb(start, -jnp.inf * one, 0 * start, one, jnp.array(False), jnp.int32(0))
+    last = lax.while_loop(climbing, advance, first)
+    converged = last.converged & inside(last.x)
+    return Maximum(jnp.where(converged, last.x + last.step, last.x), last.value, converged)

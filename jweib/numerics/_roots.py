@@ -1,0 +1,131 @@
+"""Scalar root finding. Every step is elementwise, so one call can solve a whole tile."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jweib.numerics._elementary import epsilon
+
+MAX_STEPS = 120
+
+
+class Root(NamedTuple):
+    x: Array
+    converged: Array
+    state: Any
+    """What the function returned with its last value."""
+
+
+class _Search(NamedTuple):
+    x: Array
+    low: Array
+    high: Array
+    reach: Array
+    moved: Array
+    moved_before: Array
+    value: Array
+    done: Array
+    state: Any
+    steps: Array
+
+
+def choose(condition: Array, if_true: Any, if_false: Any) -> Any:
+    """`jnp.where` over pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def find_root(
+    function: Callable[[Array, Any], tuple[Array, Array | None, Any]],
+    start: Array,
+    *,
+    tolerance: Array | float,
+    low: Array | float = -jnp.inf,
+    high: Array | float = jnp.inf,
+    reach: Array | float = 1.0,
+    limit: Array | float = jnp.inf,
+    state: Any = None,
+    skip: Array | bool = False,
+) -> Root:
+    """Find where `function` rises through zero, by Newton steps kept inside a bracket.
+
+    `function(x, state)` returns the value, the slope (None for secant steps) and a new state.
+    A step goes at most `reach`, which doubles each time it binds. The search ends with a Newton
+    step below `tolerance`, or a bracket closed to rounding. If it passes `limit` on either side
+    the root is reported as infinite. Elements under `skip` cost no steps.
+    """
+    rounding = 4 * epsilon(start)
+
+    def advance(s: _Search) -> _Search:
+        value, slope, new_state = function(s.x, s.state)
+        if slope is None:
+            slope = (value - s.value) / s.moved
+        low, high = jnp.where(value < 0, s.x, s.low), jnp.where(value < 0, s.high, s.x)
+        newton = jnp.where(value == 0, 0, -value / slope)
+        sloped = (value == 0) | ((slope > 0) & (slope < jnp.inf))
+        settled = sloped & (jnp.abs(newton) <= tolerance)
+        width = high - low
+        stalling = (width < jnp.inf) & (2 * jnp.abs(newton) > jnp.abs(s.moved_before))
+        trusted = sloped & (s.x + newton > low) & (s.x + newton < high) & ~stalling
+        move = jnp.where(settled | trusted, newton, jnp.where(value < 0, width, -width) / 2)
+        move = jnp.clip(move, -s.reach, s.reach)
+        x = jnp.where(jnp.isnan(value), jnp.nan, s.x + move)
+        escaped = (jnp.abs(s.x) > limit) & (width == jnp.inf) & (move * s.x > 0)
+        x = jnp.where(escaped, x * jnp.inf, x)
+        done = settled | (width <= rounding * (1 + jnp.abs(s.x))) | ~jnp.isfinite(x)
+        reach = jnp.where(jnp.abs(move) < s.reach, s.reach, 2 * s.reach)
+        return _Search(
+            jnp.where(s.done, s.x, x),
+            low,
+            high,
+            reach,
+            move,
+            s.moved,
+            value,
+            s.done | done,
+            choose(s.done, s.state, new_state),
+            s.steps + 1,
+        )
+
+    def full(value: Array | float) -> Array:
+        return jnp.full_like(start, value)
+
+    first = _Search(
+        *(start, full(low), full(high), full(reach), full(jnp.inf), full(jnp.inf), full(jnp.nan)),
+        done=jnp.full(start.shape, skip),
+        state=state,
+        steps=jnp.int32(0),
+    )
+    last = lax.while_loop(lambda s: ~jnp.all(s.done) & (s.steps < MAX_STEPS), advance, first)
+    return Root(last.x, last.done & ~jnp.isnan(last.x), last.state)
+
+
+def solve(function: Callable[[Array], Array], start: Array, **options: Any) -> Array:
+    """`find_root` with slopes by forward differentiation; NaN where it does not converge."""
+
+    def with_slope(x: Array, _: None) -> tuple[Array, Array, None]:
+        value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+        return value, slope, None
+
+    options.setdefault("tolerance", epsilon(start) ** 0.6)
+    root = find_root(with_slope, start, **options)
+    return jnp.where(root.converged, root.x, jnp.nan)
+
+
+def bisect(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Plain bisection of a rising function, down to rounding."""
+
+    def halve(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        low, high, steps = carry
+        middle = (low + high) / 2
+        below = function(middle) < 0
+        return jnp.where(below, middle, low), jnp.where(below, high, middle), steps + 1
+
+    def still_open(carry: tuple[Array, Array, Array]) -> Array:
+        low, high, steps = carry
+        return jnp.any(high - low > 2 * epsilon(low) * (1 + jnp.abs(low))) & (steps < MAX_STEPS)
+
+    low, high, _ = lax.while_loop(still_open, halve, (low, high, jnp.int32(0)))
+    return (low + high) / 2
