@@ -17,6 +17,11 @@ from jweib.numerics._quadrature import whole_line
 _CELLS = 2**20  # nodes times rows held at once
 
 
+def capped_exp(s: Array) -> Array:
+    """z from s, held back far out where the density is nil, so that nothing overflows."""
+    return jnp.exp(jnp.minimum(s, 12))
+
+
 class Configuration(NamedTuple):
     """The a_i, less their largest, `top`, so that no exponential overflows."""
 
@@ -38,11 +43,11 @@ class Configuration(NamedTuple):
 
     def log_density(self, s: Array, log_mean_hazard: Array | None = None) -> Array:
         """The log density of s, up to a constant that makes it about 0 at the mode."""
-        z = jnp.exp(s)
+        z = capped_exp(s)
         if log_mean_hazard is None:
             log_mean_hazard = self.log_mean_hazard(z)
         level = (z - 1) * self.failure_mean - (log_mean_hazard + self.top)
-        return self.failures * (s + level) - s
+        return (self.failures - 1) * s + self.failures * level
 
     def nodes(self, count: int) -> tuple[Array, Array]:
         """Quadrature points for s, and their log weights."""

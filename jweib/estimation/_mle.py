@@ -12,11 +12,13 @@ from jweib.estimation._slope import (
     fit_general,
     fit_plain,
     latest_time,
+    plain_weights,
     rough_offset,
 )
 from jweib.model._likelihood import Placed, log_likelihood, place_on_log_axis
 from jweib.model._rows import Rows, data_fault
 from jweib.model._status import Fault, first_fault
+from jweib.numerics._elementary import log_positive
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._roots import solve
 from jweib.numerics._tiling import lane_solver, solver
@@ -47,6 +49,10 @@ class Estimate(NamedTuple):
     def place(self, rows: Rows) -> Placed:
         return place_on_log_axis(rows, self.loc, self.unit)
 
+    def log_cumhazard(self, rows: Rows) -> Array:
+        v, inside = self.place(rows).lower
+        return jnp.where(inside, self.shape * v - self.offset, -jnp.inf)
+
 
 def time_unit(rows: Rows, loc: Array) -> Array:
     return jax.lax.stop_gradient(latest_time(rows) - loc)
@@ -57,10 +63,13 @@ def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
     fault = first_fault(data_fault(rows, loc), existence_fault(rows))
     unit = time_unit(rows, loc)
     placed = place_on_log_axis(rows, loc, unit)
-    line, tilt = fit_plain(placed, fault != 0, unweighted=rows.event is None and rows.count is None)
+    line, tilt = fit_plain(placed.lower.v, *plain_weights(rows, placed), fault != 0)
+    # At the maximum the hazards sum to the failures, whose mean v is the tilted one less 1 / shape.
+    jacobian = -tilt.mass * (tilt.mean - 1 / tilt.slope + log_positive(unit))
     mean, variance = tilt.slope * tilt.mean, tilt.slope**2 * tilt.variance
     hessian = jnp.array([[-1 - variance - mean**2, mean], [mean, -jnp.ones_like(mean)]])
-    return line._replace(fault=first_fault(fault, line.fault)), unit, placed.failures * hessian
+    line = line._replace(loglik=line.loglik + jacobian, fault=first_fault(fault, line.fault))
+    return line, unit, tilt.mass * hessian
 
 
 @solver

@@ -2,13 +2,20 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jweib.estimation._mle import Estimate, shape_fault, time_unit
 from jweib.model._likelihood import log_likelihood, place_on_log_axis
-from jweib.model._rows import Rows, at_risk, count_fault, data_fault, last_failure, sort_rows
+from jweib.model._rows import (
+    Rows,
+    at_risk,
+    count_fault,
+    data_fault,
+    last_failure,
+    sort_rows,
+    with_discrete_counts,
+)
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._tiling import solver
 
@@ -66,15 +73,6 @@ def _score_sums(rows: Rows, skip: Array) -> tuple[Array, Array]:
     return lax.while_loop(lambda carry: (carry[0] < ends[-1]) & ~skip, add_block, start)[1:]
 
 
-@jax.custom_jvp
-def _discrete(count: Array) -> Array:
-    """Ranks exist for whole counts only, so a derivative in the counts is NaN, not a false 0."""
-    return count
-
-
-_discrete.defjvps(lambda tangent, _, count: tangent * jnp.where(count == 0, 0, jnp.nan))
-
-
 def rank_regression(rows: Rows, loc: Array, shape: Array | None, regression: str) -> Estimate:
     total = rows.failure_weight.sum()
     distinct = last_failure(rows) > jnp.min(rows.failed_by)
@@ -85,9 +83,7 @@ def rank_regression(rows: Rows, loc: Array, shape: Array | None, regression: str
         (total == 0, Fault.NO_FAILURES),
         (~distinct, Fault.ONE_FAILURE_TIME) if shape is None else shape_fault(shape),
     )
-    if rows.count is not None:
-        rows = rows._replace(count=_discrete(rows.count))
-    rows, _ = sort_rows(rows)
+    rows = sort_rows(with_discrete_counts(rows))
     unit = time_unit(rows, loc)
     placed = place_on_log_axis(rows, loc, unit)
     sum_y, sum_squares = _score_sums(rows, fault != 0)

@@ -7,15 +7,19 @@ slope. Intervals and truncation need Newton's method in both.
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jweib.model._likelihood import Placed, bounds_of, exposure, log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import epsilon, log_positive
 from jweib.numerics._newton import maximize
-from jweib.numerics._roots import Root, find_root
+from jweib.numerics._roots import find_root
+from jweib.numerics._tiling import total
+
+_WORTH_TWO_PRECISIONS = 2048  # cells in a tile; below this, compiling a second loop costs more
 
 
 class Line(NamedTuple):
@@ -28,10 +32,10 @@ class Line(NamedTuple):
 
 
 class Tilt(NamedTuple):
-    """Of the weights w exp(slope v): their sum, and the mean and variance of v under them."""
+    """Of the rows' cumulative hazards: their sum, and the mean and variance of v under them."""
 
     slope: Array
-    total: Array
+    mass: Array
     mean: Array
     variance: Array
 
@@ -55,69 +59,94 @@ def existence_fault(rows: Rows, *, slope_known: bool = False) -> Array:
     )
 
 
-def _solve_slope(
-    v: Array, weight: Array | None, target: Array, start: Array, tolerance: float, skip: Array
-) -> Root:
-    """Solve mean_slope(v) - 1 / slope = target for the log slope, by Halley's method."""
+def _slope_equation(
+    log_slope: Array, v: Array, weight: Array | None, target: Array
+) -> tuple[Array, Array, Tilt]:
+    """slope * (tilted mean - target) - 1, and the divisor that makes a step Halley's."""
+    slope = jnp.exp(log_slope)
+    w = jnp.exp(slope * v) if weight is None else weight * jnp.exp(slope * v)
+    mass = total(w)
+    m1, m2, m3 = (total(x) / mass for x in (w * v, w * v * v, w * v * v * v))
+    variance, skew = m2 - m1 * m1, m3 - m1 * (3 * m2 - 2 * m1 * m1)
+    value = slope * (m1 - target) - 1
+    first = slope**2 * variance + 1
+    second = first - 2 + slope**3 * skew
+    halley = first * jnp.clip(1 - value * second / (2 * first**2), 0.5, 2)
+    return value, halley, Tilt(slope, mass, m1, variance)
 
-    def equation(log_slope: Array, _: Tilt) -> tuple[Array, Array, Tilt]:
-        slope = jnp.exp(log_slope)
-        w = jnp.exp(slope * v) if weight is None else weight * jnp.exp(slope * v)
-        total = w.sum(axis=0)
-        m1, m2, m3 = (x.sum(axis=0) / total for x in (w * v, w * v * v, w * v * v * v))
-        variance, skew = m2 - m1 * m1, m3 - m1 * (3 * m2 - 2 * m1 * m1)
-        value = slope * (m1 - target) - 1
-        first = slope**2 * variance + 1
-        second = first - 2 + slope**3 * skew
-        halley = first * jnp.clip(1 - value * second / (2 * first**2), 0.5, 2)
-        return value, halley, Tilt(slope, total, m1, variance)
 
-    state = Tilt(start, start, start, start)
-    return find_root(equation, start, tolerance=tolerance, state=state, skip=skip)
+def _cold_start(v: Array, weight: Array | None, target: Array, square: Array, skip: Array) -> Array:
+    """A first log slope, from the failures' mean `target` and mean `square` of v."""
+    # The spread of a Gumbel law, but no less than -1 / target, which bounds the slope below.
+    spread = square - target**2
+    guess = jnp.where(spread > epsilon(v) ** 0.5 * square, math.pi * lax.rsqrt(6 * spread), 0)
+    start = log_positive(jnp.maximum(guess, -1 / target))
+    if v.dtype != jnp.float64 or v.size < _WORTH_TWO_PRECISIONS:
+        return start
+    # Steps in single precision, at half the cost, leave only one pass to make in double.
+    single = jax.tree.map(lambda x: x.astype(jnp.float32), (start, v, weight, target))
+
+    def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        value, halley, _ = _slope_equation(carry[0], *single[1:])
+        move = jnp.where(skip | jnp.isnan(value / halley), 0, jnp.clip(-value / halley, -1, 1))
+        return carry[0] + move, jnp.max(jnp.abs(move)), carry[2] + 1
+
+    first = single[0], jnp.float32(1), jnp.int32(0)
+    near = lax.while_loop(lambda carry: (carry[1] > 0.03) & (carry[2] < 6), step, first)[0]
+    return jnp.where(jnp.isfinite(near), near.astype(v.dtype), start)
 
 
 def fit_plain(
-    placed: Placed, skip: Array, start: Array | None = None, *, unweighted: bool = False
+    v: Array,
+    weight: Array | None,
+    failed: Array | None,
+    skip: Array,
+    start: Array | None = None,
+    *,
+    tolerance: float | None = None,
 ) -> tuple[Line, Tilt]:
-    """The line for exact and right-censored rows with v <= 0, and the tilt at the solution.
+    """The line for exact and right-censored rows at v <= 0, and the tilt at the solution.
 
-    `start` is a nearby log slope. `unweighted` promises complete data with every count 1.
+    `weight` is each row's count and `failed` its count of failures; None stands for all 1 and
+    for all failed. `start` is a nearby log slope. The log-likelihood is that of v, not of time.
     """
-    v = placed.lower.v
-    weight = None if unweighted else jnp.where(placed.lower.present, placed.weight, 0)
-    failed = jnp.where(placed.exact, placed.weight, 0)
-    failures = failed.sum(axis=0)
-    target = (failed * v).sum(axis=0) / failures
-    eps = epsilon(v)
+    failed = weight if failed is None else failed
+    failures = jnp.full(v.shape[1:], len(v), v.dtype) if failed is None else total(failed)
+    failed_v = v if failed is None else failed * v
+    target = total(failed_v) / failures
     if start is None:
-        # The spread of a Gumbel law, but no less than -1 / target, which bounds the slope below.
-        spread = (failed * v * v).sum(axis=0) / failures - target**2
-        guess = jnp.where(spread > eps**0.5 * target**2, math.pi / jnp.sqrt(6 * spread), 0)
-        start = log_positive(jnp.maximum(guess, -1 / target))
-        if v.dtype == jnp.float64 and v.size > 512:
-            # Single precision, at a third of the cost, leaves only one pass to make in double.
-            rough = (
-                None if x is None else x.astype(jnp.float32) for x in (v, weight, target, start)
-            )
-            near = _solve_slope(*rough, 0.03, skip)  # type: ignore[call-arg,arg-type]
-            start = jnp.where(near.converged & jnp.isfinite(near.x), near.x.astype(v.dtype), start)
-    root = _solve_slope(v, weight, target, start, eps ** (1 / 3), skip)
+        start = _cold_start(v, weight, target, total(failed_v * v) / failures, skip)
+    root = find_root(
+        lambda log_slope, _: _slope_equation(log_slope, v, weight, target),
+        start,
+        tolerance=max(tolerance or 0, epsilon(v) ** (1 / 3)),
+        state=Tilt(start, start, start, start),
+        skip=skip,
+    )
     # The last pass was made one tiny step away; carry its moments over that step.
     slope, last = jnp.exp(root.x), root.state
     step = slope - last.slope
-    offset = log_positive(last.total / failures) + step * (last.mean + step * last.variance / 2)
-    jacobian = (failed * placed.log_jacobian).sum(axis=0)
-    loglik = failures * (root.x + slope * target - offset - 1) + jacobian
-    fault = first_fault((~root.converged, Fault.NOT_CONVERGED))
-    mean = target + 1 / slope
-    return Line(root.x, offset, loglik, fault), last._replace(slope=slope, mean=mean)
+    offset = log_positive(last.mass / failures) + step * (last.mean + step * last.variance / 2)
+    loglik = failures * (root.x + slope * target - offset - 1)
+    line = Line(root.x, offset, loglik, first_fault((~root.converged, Fault.NOT_CONVERGED)))
+    return line, Tilt(slope, failures, target + 1 / slope, last.variance)
+
+
+def plain_weights(rows: Rows, placed: Placed) -> tuple[Array | None, Array | None]:
+    """The `weight` and `failed` of `fit_plain`."""
+    if rows.event is None:
+        return (None if rows.count is None else placed.weight), None
+    return jnp.where(placed.lower.present, placed.weight, 0), rows.failure_weight
 
 
 def rough_offset(placed: Placed, slope: Array) -> Array:
     """The offset that expects as many failures as there were; the best one without intervals."""
     top = jnp.max(jnp.where(placed.lower.present, slope * placed.lower.v, -jnp.inf), axis=0)
     expected = jnp.sum(placed.weight * exposure(placed, slope, top), axis=0)
-    return top + jnp.log(expected / placed.failures)
+    failed = placed.failures > 0
+    return jnp.where(
+        failed, top + jnp.log(expected / jnp.where(failed, placed.failures, 1)), jnp.inf
+    )
 
 
 def _midpoints(placed: Placed) -> tuple[Array, Array]:

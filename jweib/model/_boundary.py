@@ -6,8 +6,8 @@ a `Call` on its inputs, maps one or more kernels over the batch, and finishes.
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any
+from functools import lru_cache, partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from jweib.model._data import pad_rows
 from jweib.model._rows import Rows, describe_bad_value
 from jweib.model._status import FAULTS_PER_STATUS, DataError, Fault, warn
 from jweib.numerics._budget import Cost, chunk_rows, cost_of, on_cpu
-from jweib.numerics._dispatch import eagerly, is_traced, progress_bar, run_jobs
+from jweib.numerics._dispatch import eagerly, is_traced, jit_for_threads, progress_bar, run_jobs
 from jweib.numerics._implicit import isolate
 from jweib.numerics._tiling import one_row
 
@@ -39,6 +39,12 @@ def bucket(length: int, smallest: int = _SMALLEST_BUCKET) -> int:
 
 def _is_key(leaf: Any) -> bool:
     return isinstance(leaf, Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+class Verbatim(NamedTuple):
+    """Shared inputs of a kernel that must keep their own dtypes."""
+
+    value: Any
 
 
 class Precision:
@@ -62,7 +68,7 @@ class Precision:
 
     def cast(self, leaf: Any) -> Any:
         """A leaf in the working dtype. Host arrays are copied: JAX may remember an array's mode."""
-        if _is_key(leaf):
+        if isinstance(leaf, Verbatim) or _is_key(leaf):
             return leaf
         if self.direct and isinstance(leaf, Array):
             return jnp.asarray(leaf, self.dtype)
@@ -94,8 +100,23 @@ def _compiled(kernel: Kernel, static: tuple[tuple[str, Any], ...], axes: int) ->
 
 
 @lru_cache(maxsize=512)
+def _for_chunks(single: Callable[..., Any], dtype: np.dtype) -> Callable[..., Any]:
+    def chunk(each: Any, shared: Any) -> Any:
+        each = jax.tree.map(lambda x: x.astype(dtype), each)
+        return jax.vmap(single, in_axes=(0, None))(each, shared)
+
+    return jit_for_threads(chunk)
+
+
+@lru_cache(maxsize=512)
 def _cost(function: Callable[..., Any], tree: Any, leaves: tuple[Any, ...]) -> Cost:
     return cost_of(function, *tree.unflatten(leaves))
+
+
+def earliest(*faults: Numeric) -> Numeric:
+    """The first nonzero fault code of successive kernels, for each sample."""
+    xp = namespace(faults)
+    return reduce(lambda first, later: xp.where(first != 0, first, later), faults)
 
 
 class Call(Precision):
@@ -121,7 +142,7 @@ class Call(Precision):
             ) from None
         if 0 in self.batch:
             raise DataError("a parameter is an empty array")
-        self.unpadded = rows
+        self.unpadded, self.sample_shape = rows, core
         padded = bucket(core[-1])
         if not self.direct and (not self.batch or math.prod(self.batch) * padded <= _SMALL_BATCH):
             rows, core = pad_rows(rows, padded), (*core[:-1], padded)
@@ -156,13 +177,17 @@ class Call(Precision):
         Leaves of `each` start with the batch shape; `shared` is the same for all samples.
         """
         compiled = partial(_compiled, kernel, tuple(static.items()))
-        shared = jax.tree.map(self.cast, shared)
+        shared = jax.tree.map(self.cast, shared, is_leaf=lambda x: isinstance(x, Verbatim))
         if self.direct:
             return compiled(len(self.batch))(jax.tree.map(self.cast, each), shared)
         with eagerly(self.dtype):
             if self.batch:
                 return self._map_chunks(compiled, each, shared)
             return jax.tree.map(np.array, compiled(0)(jax.tree.map(self.cast, each), shared))
+
+    def _for_transfer(self, piece: np.ndarray) -> np.ndarray:
+        """A fresh view needs no copy, and flags travel as bytes."""
+        return piece if piece.dtype in (self.dtype, bool) else self.cast(piece)
 
     def _map_chunks(self, compiled: Callable[[int], Any], each: Any, shared: Any) -> Any:
         total, axes = math.prod(self.batch), len(self.batch)
@@ -171,7 +196,7 @@ class Call(Precision):
         common = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), shared)
         leaves, tree = jax.tree.flatten((row, common))
         size = min(chunk_rows(_cost(compiled(0), tree, tuple(leaves))), bucket(total, 4))
-        function = compiled(1)
+        function = _for_chunks(compiled(0), self.dtype)
         out = jax.tree.map(
             lambda y: np.empty((total, *y.shape), y.dtype), compiled(0).eval_shape(row, shared)
         )
@@ -181,7 +206,7 @@ class Call(Precision):
             index = slice(first, first + size)
             if count < size:  # repeat the last row, so that every chunk has one shape
                 index = np.minimum(np.arange(first, first + size), total - 1)  # type: ignore[assignment]
-            part = function(jax.tree.map(lambda x: self.cast(x[index]), flat), shared)
+            part = function(jax.tree.map(lambda x: self._for_transfer(x[index]), flat), shared)
             for whole, piece in zip(jax.tree.leaves(out), jax.tree.leaves(part), strict=True):
                 whole[first : first + count] = np.asarray(piece)[:count]
             return count
@@ -190,6 +215,17 @@ class Call(Precision):
             for count in run_jobs(work, range(0, total, size), self.dtype):
                 advance(count)
         return jax.tree.map(lambda y: y.reshape(*self.batch, *y.shape[1:]), out)
+
+    def blank(self, values: Any, fault: Numeric) -> Any:
+        """Make failed samples NaN in values that did not all come from the last kernel."""
+
+        def mask(leaf: Numeric) -> Numeric:
+            if not jnp.issubdtype(leaf.dtype, jnp.floating):
+                return leaf
+            failed = (fault != 0).reshape(self.batch + (1,) * (leaf.ndim - len(self.batch)))
+            return namespace(leaf, fault).where(failed, np.nan, leaf)
+
+        return jax.tree.map(mask, values)
 
     def finish(
         self, values: Any, fault: Numeric, *, loc: Numeric | None = None

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jweib.model._status import Case, Status
+from jweib.model._weibull import Weibull
 from jweib.numerics._dispatch import is_traced
 
 _Class = TypeVar("_Class", bound=type)
@@ -27,7 +28,7 @@ def result(cls: _Class) -> _Class:
 
 
 def _format(name: str, value: Any) -> str:
-    if isinstance(value, str) or is_traced(value):
+    if isinstance(value, str | tuple) or is_traced(value):
         return str(value)
     array = np.asarray(value)
     codes = _CODES.get(name.rpartition(".")[2])
@@ -44,6 +45,17 @@ def _format(name: str, value: Any) -> str:
     return " ".join(text.split())
 
 
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Result):
+        yield from ((f"{name}.{inner}", leaf) for inner, leaf in value._items())
+    elif isinstance(value, Weibull):
+        yield from ((f"{name}.{p}", getattr(value, p)) for p in ("shape", "scale", "loc"))
+    else:
+        for path, leaf in jax.tree.leaves_with_path(value):
+            inner = jax.tree_util.keystr(path, simple=True, separator=".")
+            yield f"{name}.{inner}" if path else name, leaf
+
+
 class Result:
     """Base of every result."""
 
@@ -57,12 +69,15 @@ class Result:
         return []
 
     def _items(self) -> Iterator[tuple[str, Any]]:
+        """Every public field by name, with nested results and pytrees flattened."""
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             value = getattr(self, field.name)
-            if isinstance(value, Result):
-                yield from ((f"{field.name}.{name}", inner) for name, inner in value._items())
-            elif value is not None and not field.name.startswith("_"):
+            if value is None or field.name.startswith("_"):
+                continue
+            if field.metadata.get("static"):
                 yield field.name, value
+            else:
+                yield from _flattened(field.name, value)
 
     def _row_shape(self) -> tuple[int, ...]:
         """The leading axes that `to_dict` turns into the rows of a table."""
@@ -77,6 +92,9 @@ class Result:
         rows = self._row_shape()
         table: dict[str, Any] = {}
         for name, value in self._items():
+            if isinstance(value, tuple):  # the labels of groups, which are the same in every row
+                table.update({} if rows else {name: list(value)})
+                continue
             array = np.asarray(value)
             if not rows:
                 table[name] = array.tolist()

@@ -5,12 +5,14 @@ from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jweib.model._arguments import Numeric, namespace
 from jweib.model._status import DataError, Fault, first_fault
+from jweib.numerics._sorting import sorting_order
 
 
 class Rows(NamedTuple):
@@ -155,12 +157,12 @@ def is_censored(rows: Rows) -> Array:
 
 
 def last_failure(rows: Rows) -> Array:
-    return jnp.max(jnp.where(rows.failed, rows.time, -jnp.inf), axis=0)
+    return namespace(rows).where(rows.failed, rows.time, -np.inf).max(axis=0)
 
 
 def is_type_two(rows: Rows) -> Array:
     """Whether plain rows are complete, or suspended only at the last failure."""
-    return jnp.all(~rows.live | rows.failed | (rows.time == last_failure(rows)), axis=0)
+    return (~rows.live | rows.failed | (rows.time == last_failure(rows))).all(axis=0)
 
 
 def count_fault(rows: Rows) -> Array:
@@ -168,11 +170,24 @@ def count_fault(rows: Rows) -> Array:
     return first_fault((jnp.any(rows.weight % 1 != 0, axis=0), Fault.FRACTIONAL_COUNT))
 
 
-def sort_rows(rows: Rows) -> tuple[Rows, Array]:
-    """Plain rows in time order, failures before tied suspensions and padding last; the order."""
-    keys = [jnp.where(rows.live, rows.time, jnp.inf)]
-    order = jnp.lexsort(keys if rows.event is None else [~rows.failed, *keys])
-    return Rows(*(None if column is None else column[order] for column in rows)), order
+@jax.custom_jvp
+def _discrete(count: Array) -> Array:
+    return count
+
+
+_discrete.defjvps(lambda dot, _, count: dot * jnp.where(count == 0, count, jnp.nan))
+
+
+def with_discrete_counts(rows: Rows) -> Rows:
+    """For methods that rank whole units: a derivative in the counts is NaN, not a false zero."""
+    return rows if rows.count is None else rows._replace(count=_discrete(rows.count))
+
+
+def sort_rows(rows: Rows) -> Rows:
+    """Plain rows in time order, with failures before tied suspensions and padding last."""
+    time = jax.lax.stop_gradient(jnp.where(rows.live, rows.time, jnp.inf))
+    order = sorting_order(time, None if rows.event is None else ~rows.failed)
+    return jax.tree.map(lambda column: column[order], rows)
 
 
 def at_risk(rows: Rows) -> Array:

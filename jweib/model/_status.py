@@ -78,6 +78,11 @@ class Fault(IntEnum):
         "the covariates are collinear or one is constant; drop it (the intercept is built in)",
     )
     TOO_MANY_RANKS = 109, "rank regression has a limit of 10 million failures; use method='mle'"
+    BAD_START = (
+        110,
+        "the log-likelihood is not finite at the starting parameters: the model must give positive"
+        " shapes and scales, with every failure inside the support and no overflow",
+    )
 
     NO_FAILURES = (
         200,
@@ -134,6 +139,11 @@ class Fault(IntEnum):
         " parameters with a known loc",
     )
     NO_RESAMPLES = 213, "no resample had an estimate, so there is no null distribution"
+    PERFECT_FIT = (
+        214,
+        "the covariates explain the failure times exactly, so the likelihood rises without a"
+        " maximum as the shape grows; use fewer covariates or more failures",
+    )
 
     NOT_CONVERGED = 300, "the solver did not converge within its limit of steps"
 

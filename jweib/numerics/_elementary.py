@@ -14,7 +14,7 @@ def epsilon(like: Any) -> float:
     return float(jnp.finfo(like.dtype).eps)
 
 
-def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+def polynomial(coefficients: Sequence[Array | float], x: Array) -> Array:
     """Horner's rule, lowest power first."""
     total = jnp.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
@@ -55,22 +55,17 @@ def log_positive(x: Array) -> Array:
     return log_ratio(x, jnp.ones((), x.dtype))
 
 
-def _series_terms(like: Array) -> int:
-    """Terms that bring a series in powers of |x| < 0.1, and its derivative, to rounding."""
-    return round(-math.log10(epsilon(like))) + 1
-
-
 def exprel(x: Array) -> Array:
     """expm1(x) / x, with right derivatives through x = 0."""
     small = jnp.abs(x) < 0.1
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
-    series = polynomial([1 / math.factorial(j + 1) for j in range(min(_series_terms(x), 11))], near)
+    series = polynomial([1 / math.factorial(j + 1) for j in range(11)], near)
     return jnp.where(small, series, jnp.expm1(far) / far)
 
 
-def log1p_series(x: Array) -> Array:
-    """log1p(x) / x for |x| < 0.1."""
-    return polynomial([(-1) ** j / (j + 1) for j in range(_series_terms(x))], x)
+def log_exprel(x: Array) -> Array:
+    """The log of `exprel`, which never overflows."""
+    return jnp.where(x > 0, x, 0) + jnp.log(exprel(jnp.where(x > 0, -x, x)))
 
 
 def one_minus_exp(x: Array) -> Array:

@@ -1,5 +1,6 @@
 """Scalar root finding. Every step is elementwise, so one call can solve a whole tile."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -26,7 +27,6 @@ class _Search(NamedTuple):
     reach: Array
     moved: Array
     moved_before: Array
-    value: Array
     done: Array
     state: Any
     steps: Array
@@ -38,7 +38,7 @@ def choose(condition: Array, if_true: Any, if_false: Any) -> Any:
 
 
 def find_root(
-    function: Callable[[Array, Any], tuple[Array, Array | None, Any]],
+    function: Callable[[Array, Any], tuple[Array, Array, Any]],
     start: Array,
     *,
     tolerance: Array | float,
@@ -51,7 +51,7 @@ def find_root(
 ) -> Root:
     """Find where `function` rises through zero, by Newton steps kept inside a bracket.
 
-    `function(x, state)` returns the value, the slope (None for secant steps) and a new state.
+    `function(x, state)` returns the value, the slope (or a secant's) and a new state.
     A step goes at most `reach`, which doubles each time it binds. The search ends with a Newton
     step below `tolerance`, or a bracket closed to rounding. If it passes `limit` on either side
     the root is reported as infinite. Elements under `skip` cost no steps.
@@ -60,8 +60,6 @@ def find_root(
 
     def advance(s: _Search) -> _Search:
         value, slope, new_state = function(s.x, s.state)
-        if slope is None:
-            slope = (value - s.value) / s.moved
         low, high = jnp.where(value < 0, s.x, s.low), jnp.where(value < 0, s.high, s.x)
         newton = jnp.where(value == 0, 0, -value / slope)
         sloped = (value == 0) | ((slope > 0) & (slope < jnp.inf))
@@ -83,7 +81,6 @@ def find_root(
             reach,
             move,
             s.moved,
-            value,
             s.done | done,
             choose(s.done, s.state, new_state),
             s.steps + 1,
@@ -93,7 +90,7 @@ def find_root(
         return jnp.full_like(start, value)
 
     first = _Search(
-        *(start, full(low), full(high), full(reach), full(jnp.inf), full(jnp.inf), full(jnp.nan)),
+        *(start, full(low), full(high), full(reach), full(jnp.inf), full(jnp.inf)),
         done=jnp.full(start.shape, skip),
         state=state,
         steps=jnp.int32(0),
@@ -129,3 +126,28 @@ def bisect(function: Callable[[Array], Array], low: Array, high: Array) -> Array
 
     low, high, _ = lax.while_loop(still_open, halve, (low, high, jnp.int32(0)))
     return (low + high) / 2
+
+
+def golden_maximum(
+    function: Callable[[Array], tuple[Array, Any]], like: Array
+) -> tuple[Array, Any]:
+    """Maximise the first output of `function` on (0, 1); return the place and the second output.
+
+    Ties go to the left. The last bracket is about the root of the rounding error wide.
+    """
+    ratio = (3 - 5**0.5) / 2
+    steps = math.ceil(math.log(epsilon(like)) / 2 / math.log(1 - ratio))
+
+    def narrow(_: int, carry: tuple[Array, Array, Array, Array, Any]) -> Any:
+        low, high, best, value, extra = carry
+        x = best + ratio * jnp.where(high - best > best - low, high - best, low - best)
+        new_value, new_extra = function(x)
+        better = jnp.where(x < best, new_value >= value, new_value > value) | jnp.isnan(value)
+        winner, loser = jnp.where(better, x, best), jnp.where(better, best, x)
+        low, high = jnp.where(loser < winner, loser, low), jnp.where(loser < winner, high, loser)
+        return low, high, *choose(better, (x, new_value, new_extra), (best, value, extra))
+
+    zero = jnp.zeros((), like.dtype)
+    blank = jax.tree.map(lambda y: jnp.zeros(y.shape, y.dtype), jax.eval_shape(function, zero)[1])
+    found = lax.fori_loop(0, steps, narrow, (zero, zero + 1, zero, zero + jnp.nan, blank))
+    return found[2], found[4]

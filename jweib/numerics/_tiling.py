@@ -94,3 +94,8 @@ def solver(function: Callable[..., Any], *, lanes: bool = False) -> Callable[...
 
 lane_solver = partial(solver, lanes=True)
 """`solver` for a function that sums over axis 0 only and is elementwise in any later axis."""
+
+
+def total(x: Array) -> Array:
+    """The sum over axis 0. Over lanes, XLA's CPU matrix product beats its reduction."""
+    return jnp.ones(len(x), x.dtype) @ x if x.ndim == 2 and on_cpu() else x.sum(axis=0)

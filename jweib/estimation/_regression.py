@@ -1,0 +1,110 @@
+"""Maximum likelihood when the log scale is linear in covariates."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jweib.estimation._mle import time_unit
+from jweib.estimation._slope import existence_fault, rough_offset
+from jweib.model._likelihood import Mark, Placed, log_likelihood, place_on_log_axis
+from jweib.model._rows import Rows, data_fault
+from jweib.model._status import Fault, first_fault
+from jweib.numerics._elementary import epsilon
+from jweib.numerics._implicit import implicit_root
+from jweib.numerics._newton import maximize
+from jweib.numerics._tiling import solver
+
+
+class Regression(NamedTuple):
+    """log scale = level + (covariates - centre) @ coef. Centring keeps `cov` well conditioned."""
+
+    level: Array
+    coef: Array
+    shape: Array
+    centre: Array
+    cov: Array
+    """Of the level, the coefficients and the log shape."""
+    loglik: Array
+
+
+def _whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """The centre and the matrix that make the covariates uncorrelated with variance 1; the fault."""
+    share = weight / weight.sum()
+    centre = share @ covariates
+    deviations = jnp.sqrt(share)[:, None] * (covariates - centre)
+    largest = jnp.max(jnp.abs(deviations), axis=0)
+    scaled = deviations / jnp.where(largest > 0, largest, 1)
+    _, sizes, rotation = jnp.linalg.svd(jnp.nan_to_num(scaled), full_matrices=False)
+    # Centring leaves each column a rounding error that grows with its distance from zero.
+    noise = epsilon(centre) * (1 + jnp.max(jnp.abs(centre) / largest))
+    collinear = ~(sizes[-1] > 32 * noise * sizes[0]) | (len(sizes) < len(centre))
+    fault = first_fault(
+        (~jnp.isfinite(covariates).all(), Fault.BAD_COVARIATE), (collinear, Fault.COLLINEAR)
+    )
+    return centre, rotation.T / sizes / largest[:, None], fault
+
+
+def _loglik(x: Array, placed: Placed, design: Array) -> Array:
+    """At x = (log scale at the centre, whitened coefficients, log shape)."""
+    shape = jnp.exp(x[-1])
+    return log_likelihood(placed, shape, shape * (x[0] + design @ x[1:-1]))
+
+
+@solver
+def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
+    # Start from least squares on the log times, and climb in units of its residual spread.
+    lower, upper = placed.lower, placed.upper or placed.lower
+    v = jnp.where(upper.present, upper.v, lower.v)
+    share = placed.weight / placed.weight.sum()
+    coef = (share * v) @ design
+    trend = design @ coef
+    eps = epsilon(v)
+    spread = jnp.sqrt(share @ (v - trend - share @ v) ** 2)
+    spread = jnp.where(spread > eps**0.5 * jnp.max(jnp.abs(v)), spread, 1)
+
+    def levelled(mark: Mark | None) -> Mark | None:
+        return mark and Mark((mark.v - trend) / spread, mark.present)
+
+    flat = placed._replace(
+        lower=levelled(lower), upper=levelled(placed.upper), entry=levelled(placed.entry)
+    )  # type: ignore[arg-type]
+    level = rough_offset(flat, jnp.ones_like(spread))
+
+    def loglik(x: Array) -> Array:  # concave in the shape and these offsets, without truncation
+        shape = jnp.exp(x[-1])
+        return log_likelihood(flat, shape, shape * anchor + x[0] + design @ x[1:-1])
+
+    anchor = share @ (v - trend) / spread
+    reach = -jnp.log(eps) / 2
+    start = jnp.zeros(len(coef) + 2, v.dtype).at[0].set(level - anchor)
+    top = maximize(
+        loglik, start, inside=lambda x: jnp.abs(x[-1]) < reach, magnitude=placed.failures, skip=skip
+    )
+    weakest = jnp.linalg.eigvalsh(jnp.nan_to_num(-jax.hessian(loglik)(top.x)))[0]
+    fault = first_fault(
+        (top.x[-1] >= reach, Fault.PERFECT_FIT),
+        (top.x[-1] <= -reach, Fault.SHAPE_VANISHES),
+        (~top.converged | (weakest < eps**0.7 * placed.failures), Fault.NOT_IDENTIFIED),
+    )
+    log_shape = top.x[-1] - jnp.log(spread)
+    location = jnp.append(anchor * spread, coef) + top.x[:-1] * jnp.exp(-log_shape)
+    return jnp.append(location, log_shape), fault
+
+
+def regression(rows: Rows, covariates: Array) -> tuple[Regression, Array]:
+    """The fit of one sample, whose covariates have a row for each of its rows."""
+    zero = jnp.zeros((), rows.time.dtype)
+    covariates = jnp.where(rows.live[:, None], covariates, 0)
+    centre, whiten, design_fault = _whitening(*lax.stop_gradient((covariates, rows.weight)))
+    design = jnp.where(rows.live[:, None], covariates - centre, 0) @ whiten
+    unit = time_unit(rows, zero)
+    placed = place_on_log_axis(rows, zero, unit)
+    fault = first_fault(data_fault(rows, zero), design_fault, existence_fault(rows))
+    x, later = _solve(placed, design, fault != 0)
+    x = implicit_root(jax.grad(_loglik), x, None, placed, design)
+    back = jnp.eye(len(x), dtype=x.dtype).at[1:-1, 1:-1].set(whiten)
+    cov = back @ jnp.linalg.inv(-jax.hessian(_loglik)(x, placed, design)) @ back.T
+    level, coef, loglik = x[0] + jnp.log(unit), whiten @ x[1:-1], _loglik(x, placed, design)
+    return Regression(level, coef, jnp.exp(x[-1]), centre, cov, loglik), first_fault(fault, later)

@@ -1,0 +1,198 @@
+"""Tests between populations: equal scales under a common shape (Park), and equal shapes."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jweib.estimation._pooled import Pooled, Samples, group_rows, pooled, separate_fits, worst
+from jweib.inference._interval import tail_probability
+from jweib.inference._resampling import (
+    draw_with,
+    failed_resamples_note,
+    pvalue_for,
+    resample,
+    resample_count,
+)
+from jweib.inference._schemes import Layout, Plan, draw_rows, layout_of, plan_of
+from jweib.model._arguments import Key, Numeric, as_key, check_choice, namespace
+from jweib.model._boundary import Call
+from jweib.model._data import Data
+from jweib.model._result import Result, label, result
+from jweib.model._rows import Rows, sort_rows
+from jweib.model._status import first_fault
+
+_ESTIMATORS = {"R": "normalized", "S": "average", "T": "joint"}
+
+
+def _plans(rows: Rows, fit: Pooled, layout: Layout) -> tuple[Plan, Array]:
+    rows, fit = lax.stop_gradient((rows, fit))
+    if layout.withdrawals:
+        rows = jax.vmap(sort_rows)(rows)
+    plans, faults = jax.vmap(partial(plan_of, layout=layout))(rows, fit.log_cumhazard(rows))
+    return plans, worst(faults)
+
+
+def _draw_groups(key: Array, plans: Plan, layout: Layout) -> Rows:
+    keys = jax.random.split(key, len(plans.units))
+    return jax.vmap(partial(draw_rows, layout=layout))(keys, plans)
+
+
+@result
+class ScaleTestResult(Result):
+    """A test of equal scales, with `low` and `high` bounds on `ratio`, x's scale over y's."""
+
+    _title: ClassVar[str] = "Test of equal Weibull scales, given a common shape"
+    statistic: Numeric
+    pvalue: Numeric
+    ratio: Numeric
+    low: Numeric
+    high: Numeric
+    confidence_level: Numeric
+    shape: Numeric
+    failed_resamples: Numeric
+    status: Numeric
+    statistic_name: str = label()
+    alternative: str = label()
+    n_resamples: int = label()
+
+    def _notes(self) -> list[str]:
+        return failed_resamples_note(self.failed_resamples, self.n_resamples)
+
+
+def _scale_statistic(rows: Rows, statistic: str) -> tuple[Array, Array, Pooled]:
+    """Park's statistic, and a standard error for it that follows the numbers of failures.
+
+    Dividing by that changes nothing for complete or type II data. Under other censoring, where
+    resamples differ in their failures, it keeps the statistic close to a pivot.
+    """
+    fit = pooled(rows, _ESTIMATORS[statistic])
+    spread = jnp.sqrt(jnp.sum(1 / rows.failure_weight.sum(axis=1)))
+    return fit.shape * (fit.log_scales[0] - fit.log_scales[1]), spread, fit
+
+
+def _observe_scales(rows: Rows, *, statistic: str, layout: Layout) -> tuple[Any, Array]:
+    value, spread, fit = _scale_statistic(rows, statistic)
+    plans, fault = _plans(rows, fit, layout)
+    return (value, spread, fit.shape, plans), first_fault(fit.fault, fault)
+
+
+def _draw_scales(key: Array, plans: Plan, *, statistic: str, layout: Layout) -> tuple[Array, Array]:
+    value, spread, fit = _scale_statistic(_draw_groups(key, plans, layout), statistic)
+    return value / spread, fit.fault
+
+
+def _ratios(value: Array, spread: Array, shape: Array, points: Any) -> tuple[Any, Array]:
+    """The ratios of scales at which the standardised statistic would be each of `points`."""
+
+    def ratio(point: Array) -> Array:
+        finite = jnp.exp((value - spread * jnp.where(jnp.isinf(point), 0, point)) / shape)
+        return jnp.where(jnp.isinf(point), jnp.where(point < 0, jnp.inf, 0), finite)
+
+    return [ratio(point) for point in (0 * value, *points)], jnp.int32(0)
+
+
+def scale_test(
+    x: Data,
+    y: Data,
+    *,
+    statistic: str = "R",
+    alternative: str = "two-sided",
+    confidence_level: Any = 0.95,
+    n_resamples: int = 9999,
+    key: Key = None,
+) -> ScaleTestResult:
+    """Test that two populations with a common shape have the same scale, and bound their ratio.
+
+    `statistic` is shape * log(scale_x / scale_y) from the "normalized" ("R"), "average" ("S") or
+    "joint" ("T") pooled fit, and its null law is simulated. "greater" says that x lives longer.
+    The samples may differ in size and be right-censored.
+
+    >>> test = scale_test([30, 44, 61, 75, 80], [12, 19, 25, 31, 40])
+    >>> print(f"{test.ratio:.2f}", test.pvalue < 0.05, test.low > 1)
+    2.20 True True
+    """
+    check_choice("statistic", statistic, _ESTIMATORS)
+    level, alpha = tail_probability(confidence_level, alternative)
+    count, key = resample_count(n_resamples), as_key(key)
+    call = Call(group_rows([x, y], "scale_test", 2)[0], others=(key, level), groups=True)
+    layout = layout_of(call)
+    options = {"statistic": statistic, "layout": layout}
+    (value, spread, shape, plans), fault = call.map(_observe_scales, call.rows, **options)
+    draw, observed = draw_with(_draw_scales, **options), call.blank(value, fault) / spread
+    tails, fault = resample(
+        call, draw, (plans,), observed, fault, key=key, count=count, alpha=alpha, pivotal=layout
+    )
+    endless = namespace(tails).full_like(tails.low, np.inf)
+    points = (
+        endless if alternative == "less" else tails.high,
+        -endless if alternative == "greater" else tails.low,
+    )
+    ratios, _ = call.map(_ratios, value, spread, shape, points)
+    values = call.blank((value, pvalue_for(alternative, tails.above, tails.below), *ratios), fault)
+    values += call.spread(call.cast(level)), call.blank(shape, fault), tails.failed
+    values, status = call.finish(values, fault, loc=0.0)
+    return ScaleTestResult(*values, status, statistic, alternative, count)  # type: ignore[call-arg]
+
+
+@result
+class EqualShapeResult(Result):
+    """A test of equal shapes. `shapes` are the groups' own, and `shape` is the joint estimate."""
+
+    _title: ClassVar[str] = "Test of equal Weibull shapes"
+    statistic: Numeric
+    pvalue: Numeric
+    shape: Numeric
+    shapes: Numeric
+    failed_resamples: Numeric
+    status: Numeric
+    labels: tuple[Any, ...] | None = label()
+    n_resamples: int = label()
+
+    def _notes(self) -> list[str]:
+        return failed_resamples_note(self.failed_resamples, self.n_resamples)
+
+
+def _shape_deviance(rows: Rows) -> tuple[Array, Array, Pooled]:
+    own, joint = separate_fits(rows), pooled(rows, "joint")
+    joint = joint._replace(fault=first_fault(worst(own.fault), joint.fault))
+    return 2 * jnp.maximum(own.loglik.sum() - joint.loglik, 0), own.shape, joint
+
+
+def _observe_shapes(rows: Rows, *, layout: Layout) -> tuple[Any, Array]:
+    value, shapes, joint = _shape_deviance(rows)
+    plans, fault = _plans(rows, joint, layout)
+    return (value, joint.shape, shapes, plans), first_fault(joint.fault, fault)
+
+
+def _draw_shapes(key: Array, plans: Plan, *, layout: Layout) -> tuple[Array, Array]:
+    value, _, joint = _shape_deviance(_draw_groups(key, plans, layout))
+    return value, joint.fault
+
+
+def equal_shape_test(
+    samples: Samples, *, n_resamples: int = 9999, key: Key = None
+) -> EqualShapeResult:
+    """Test that two or more populations share a shape, whatever their scales.
+
+    The statistic is twice the log of the likelihood ratio, and its null law is simulated.
+    `samples` is as for `pooled_fit`.
+
+    >>> print(equal_shape_test([[12, 19, 25, 31, 40], [30, 44, 61, 75]]).pvalue > 0.5)
+    True
+    """
+    count, key = resample_count(n_resamples), as_key(key)
+    rows, labels = group_rows(samples, "equal_shape_test", 2)
+    call = Call(rows, others=key, groups=True)
+    layout = layout_of(call)
+    (value, shape, shapes, plans), fault = call.map(_observe_shapes, call.rows, layout=layout)
+    draw = draw_with(_draw_shapes, layout=layout)
+    tails, fault = resample(
+        call, draw, (plans,), value, fault, key=key, count=count, pivotal=layout
+    )
+    values = call.blank((value, tails.above, shape, shapes, tails.failed), fault)
+    values, status = call.finish(values, fault, loc=0.0)
+    return EqualShapeResult(*values, status, labels, count)  # type: ignore[call-arg]

@@ -1,0 +1,46 @@
+"""The EDF statistics W2, U2 and A2, from the fitted log cumulative hazards of sorted rows.
+
+Each is an integral over z = F(t) of the squared gap between z and the empirical distribution.
+With suspensions that is the Kaplan-Meier estimate, and the integral stops at the last time
+observed. Summation by parts gives the textbook formulas for a complete sample.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jweib.model._rows import Rows, at_risk
+from jweib.numerics._elementary import log_one_minus_exp
+
+STATISTICS = {"ad": "Anderson-Darling A2", "cvm": "Cramer-von Mises W2", "watson": "Watson U2"}
+
+
+def empirical_steps(rows: Rows) -> tuple[Array, Array]:
+    """The empirical distribution just after each sorted row, and its jump there."""
+    if rows.event is None:
+        jump = rows.weight / rows.weight.sum()
+        return jnp.cumsum(jump), jump
+    hazard = rows.failure_weight / jnp.where(rows.live, at_risk(rows), 1)
+    survival = jnp.cumprod(1 - hazard)
+    return 1 - survival, hazard * jnp.concatenate([jnp.ones_like(survival[:1]), survival[:-1]])
+
+
+def edf_statistic(rows: Rows, u: Array, statistic: str) -> Array:
+    n = rows.weight.sum()
+    after, jump = empirical_steps(rows)
+    middle = after - jump / 2
+    u_end = jnp.max(jnp.where(rows.live, u, -jnp.inf))
+    u = jnp.where(rows.failed, u, 0)
+    # What the estimate has not spent by the last row; 0 if that row is a failure.
+    left = 0 if rows.event is None else 1 - after[-1]
+    z_end = 1 if rows.event is None else jnp.where(left > 0, -jnp.expm1(-jnp.exp(u_end)), 1)
+    if statistic == "ad":
+        total = 2 * jnp.sum(jump * ((1 - middle) * jnp.exp(u) - middle * log_one_minus_exp(u)))
+        if rows.event is not None:
+            log_z_end = jnp.where(left > 0, log_one_minus_exp(u_end), 0)
+            total += (1 - left) ** 2 * log_z_end + left**2 * jnp.exp(u_end)
+        return n * (total - z_end)
+    gap, end_gap = -jnp.expm1(-jnp.exp(u)) - middle, z_end - (1 - left)
+    squares = jnp.sum(jump * (gap**2 + jump**2 / 12)) + end_gap**3 / 3
+    if statistic == "watson":
+        squares -= (jnp.sum(jump * gap) + end_gap**2 / 2) ** 2 / z_end
+    return n * squares

@@ -1,0 +1,147 @@
+"""`entropy_overlap`: the entropy-norm paper's whole procedure, as reconstructed. It is no test."""
+
+import math
+from collections import Counter
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jweib.estimation._entropy import minimum_of, open_call, sample_curve, with_fallback
+from jweib.model._arguments import Numeric, probability
+from jweib.model._data import Data
+from jweib.model._result import Result, label, result
+from jweib.model._rows import Rows
+from jweib.model._status import DataError, Fault, first_fault
+from jweib.model._weibull import Weibull, fitted
+from jweib.numerics._implicit import implicit_root
+from jweib.numerics._roots import bisect
+
+_CRITERIA = 6
+_CELLS = 64  # for each of the two densities
+
+
+@result
+class EntropyOverlapResult(Result):
+    """The paper's procedure. `reject` is its rule, which does not hold its level.
+
+    `estimate`, `low` and `high` hold the mean of the six criteria's parameters and its bootstrap
+    bounds. The areas are those shared by the estimate's density and each bound's. `fallbacks`
+    counts the weighted criteria that collapsed and were replaced by their unweighted twins.
+    """
+
+    _title: ClassVar[str] = "Overlap of entropy-norm densities"
+    estimate: Weibull
+    low: Weibull
+    high: Weibull
+    area_low: Numeric
+    area_high: Numeric
+    reject: Numeric
+    fallbacks: Numeric
+    status: Numeric
+    ranks: str = label()
+
+    @property
+    def curves(self) -> tuple[Weibull, Weibull]:
+        """The two laws whose overlaps are `area_low` and `area_high`."""
+        return fitted(self.high.shape, self.low.scale, self.low.loc), self.high
+
+    def _notes(self) -> list[str]:
+        return [
+            "Caution: this rule does not hold its level. It is not a valid test, and rejects many"
+            " true Weibull samples; use entropy_test or gof_test for a p-value."
+        ]
+
+
+@cache
+def _bootstrap_outcomes() -> tuple[np.ndarray, np.ndarray]:
+    """The 462 distinct resamples of six values, as shares of each, and their numbers of ways."""
+    tallies = [Counter(c) for c in combinations_with_replacement(range(_CRITERIA), _CRITERIA)]
+    counts = np.array([[tally[i] for i in range(_CRITERIA)] for tally in tallies])
+    ways = [math.factorial(_CRITERIA) // math.prod(map(math.factorial, row)) for row in counts]
+    return counts / _CRITERIA, np.array(ways)
+
+
+def _bootstrap_bounds(values: Array, alpha: Array) -> Array:
+    """The inverted-CDF quantiles of the mean of a resample of the six values."""
+    shares, ways = (jnp.asarray(x, values.dtype) for x in _bootstrap_outcomes())
+    means = jnp.sum(shares * values, axis=1)
+    order = jnp.argsort(means)
+    reached = jnp.cumsum(ways[order])
+    index = jnp.searchsorted(reached, jnp.stack([alpha / 2, 1 - alpha / 2]) * reached[-1])
+    return means[order][index]
+
+
+def _log_density_ratio(t: Array, first: Weibull, second: Weibull) -> Array:
+    return first.logpdf(t) - second.logpdf(t)
+
+
+def overlap(first: Weibull, second: Weibull) -> Array:
+    """The integral of the lesser density: exact from the CDFs between the densities' crossings."""
+    start = jnp.maximum(first.loc, second.loc)
+    hazards = jnp.exp(jnp.linspace(-24, 3.6, _CELLS, dtype=start.dtype))
+    fixed = lax.stop_gradient((first, second))
+    ages = jnp.concatenate([d.scale * hazards ** (1 / d.shape) for d in fixed])
+    edges = start + jnp.sort(jnp.append(ages, 0))
+    left, right = lax.stop_gradient((edges[:-1], edges[1:]))
+    sign = jnp.sign(_log_density_ratio(right, *fixed))
+    crosses = (sign * _log_density_ratio(left, *fixed) < 0) & (left > start)
+    share = bisect(
+        lambda s: sign * _log_density_ratio(left + s * (right - left), *fixed),
+        jnp.zeros_like(left),
+        jnp.ones_like(left),
+    )
+
+    def residual(t: Array, crosses: Array, first: Weibull, second: Weibull) -> Array:
+        safe = jnp.where(crosses, t, first.loc + second.loc + first.scale)
+        return jnp.where(crosses, _log_density_ratio(safe, first, second), t)
+
+    cuts = jax.vmap(lambda t, c: implicit_root(residual, t, None, c, first, second))(
+        left + share * (right - left), crosses
+    )
+    points = jnp.stack([edges[:-1], jnp.where(crosses, cuts, edges[:-1]), edges[1:]])
+    masses = [-jnp.diff(d.sf(points), axis=0) for d in (first, second)]
+    return jnp.sum(jnp.minimum(*masses))
+
+
+def _procedure(rows: Rows, alpha: Array, **options: Any) -> tuple[Any, Array]:
+    curve, fault = sample_curve(rows, **options)
+    plain, weighted = (
+        [minimum_of(curve, fault != 0, norm, flag) for norm in (1.0, 2.0, np.inf)]
+        for flag in (False, True)
+    )
+    fallbacks = jnp.sum(jnp.array([~m.found & (fault == 0) for m in weighted]), dtype=jnp.int32)
+    six = jnp.array([m[:3] for m in (*plain, *map(with_fallback, weighted, plain))])
+    estimate = fitted(*six.mean(axis=0))
+    low, high = jax.vmap(_bootstrap_bounds, in_axes=(1, None), out_axes=1)(six, alpha)
+    areas = overlap(estimate, fitted(high[0], *low[1:])), overlap(estimate, fitted(*high))
+    found = jnp.array([m.found for m in plain]).all()
+    fault = first_fault(
+        fault, (~found, Fault.NOT_CONVERGED), (jnp.isnan(alpha), Fault.BAD_PARAMETER)
+    )
+    reject = (sum(areas) / 2 <= 1 - alpha / 2) & (fault == 0)
+    return (estimate, fitted(*low), fitted(*high), *areas, reject, fallbacks), fault
+
+
+def entropy_overlap(data: Data, *, alpha: Any = 0.1, ranks: str = "mean") -> EntropyOverlapResult:
+    """The paper's procedure: six entropy fits, a bootstrap of the six, and overlaps of densities.
+
+    The rule rejects when the mean area is at most 1 - alpha / 2. It does not hold its level, and
+    its bounds are not confidence bounds: use `entropy_test` for a test.
+
+    >>> hours = [156.5, 213.4, 265.7, 265.7, 337.7, 337.7, 406.3, 573.5, 573.5, 644.6, 744.8]
+    >>> result = entropy_overlap([*hours, 774.8, 1023.6])
+    >>> print(f"{result.area_low:.4f} {result.area_high:.4f}", result.reject)
+    0.9454 0.9398 True
+    """
+    alpha = probability("alpha", alpha)
+    if alpha.ndim:
+        raise DataError("alpha must be a single number")
+    call, options = open_call(data, ranks, "entropy_overlap", alpha)
+    out = call.map(_procedure, call.rows, shared=(alpha,), **options)
+    values, status = call.finish(*out, loc=0.0)
+    return EntropyOverlapResult(*values, status, ranks)  # type: ignore[call-arg]

@@ -1,0 +1,74 @@
+"""`entropy_test`: the least 2-norm of the relative entropy, calibrated by a parametric bootstrap."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jweib.estimation._entropy import (
+    EntropyFitResult,
+    curve_of,
+    entropy_kernel,
+    minimum_of,
+    open_call,
+)
+from jweib.inference._resampling import draw_with, failed_resamples_note, resample, resample_count
+from jweib.inference._schemes import Layout, Plan, draw_rows, layout_of
+from jweib.model._arguments import Key, Numeric, as_key
+from jweib.model._data import Data
+from jweib.model._result import Result, label, result
+from jweib.model._rows import Rows
+from jweib.model._status import Fault, first_fault
+from jweib.numerics._elementary import log_positive
+
+
+@result
+class EntropyTestResult(Result):
+    """The entropy test. `failed_resamples` had no estimate and are left out of `pvalue`."""
+
+    _title: ClassVar[str] = "Three-parameter Weibull goodness of fit (relative entropy, bootstrap)"
+    statistic: Numeric
+    pvalue: Numeric
+    failed_resamples: Numeric
+    status: Numeric
+    fit: EntropyFitResult
+    n_resamples: int = label()
+
+    def _notes(self) -> list[str]:
+        return failed_resamples_note(self.failed_resamples, self.n_resamples)
+
+
+def _observe(rows: Rows, **options: Any) -> tuple[Any, Array]:
+    fields, fault = entropy_kernel(rows, norm=2.0, weighted=False, **options)
+    shape, scale, loc, n = lax.stop_gradient((*fields[:3], rows.weight.sum()))
+    return (fields, (Plan(n, n), shape, loc / scale)), fault
+
+
+def _draw(
+    key: Array, plan: Plan, shape: Array, loc: Array, *, ranks: str, layout: Layout
+) -> tuple[Array, Array]:
+    rows = draw_rows(key, plan, layout)
+    curve = curve_of(jnp.exp(log_positive(rows.time) / shape), rows.live, ranks)
+    best = minimum_of(curve._replace(first=curve.first + loc), jnp.isnan(shape), 2.0, False)
+    return best.value, first_fault((~best.found, Fault.NOT_CONVERGED))
+
+
+def entropy_test(
+    data: Data, *, ranks: str = "mean", n_resamples: int = 999, key: Key = None
+) -> EntropyTestResult:
+    """Test the three-parameter Weibull law on a complete sample; small p speaks against it.
+
+    The statistic is the minimum that `entropy_fit` reaches with its defaults.
+
+    >>> print(entropy_test([225, 171, 198, 189, 189, 135, 162, 135, 117, 162]).pvalue > 0.1)
+    True
+    """
+    count, key = resample_count(n_resamples), as_key(key)
+    call, options = open_call(data, ranks, "entropy_test", key)
+    (fields, design), fault = call.map(_observe, call.rows, **options)
+    draw = draw_with(_draw, ranks=ranks, layout=Layout(layout_of(call).failures, 0, True))
+    tails, fault = resample(call, draw, design, fields[3], fault, key=key, count=count)
+    values = call.blank((fields, tails.above, tails.failed), fault)
+    (fields, pvalue, failed), status = call.finish(values, fault, loc=0.0)
+    fit = EntropyFitResult(*fields, status, 2.0, False, ranks)  # type: ignore[call-arg]
+    return EntropyTestResult(fit.minimum, pvalue, failed, status, fit, count)

@@ -1,0 +1,136 @@
+"""Bounds and tests from the profile likelihood, and Wald bounds from its curvature."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from jweib.estimation._mle import Estimate, best_offset
+from jweib.inference._targets import LogFrame, Target, line_of
+from jweib.model._likelihood import Placed, log_likelihood
+from jweib.model._rows import Rows
+from jweib.numerics._elementary import epsilon
+from jweib.numerics._implicit import implicit_root
+from jweib.numerics._newton import ascent_step
+from jweib.numerics._roots import find_root, solve
+from jweib.numerics._tiling import solver
+
+_LOG_SLOPE_RANGE = 25.0  # further than this from the estimate, the likelihood is at its limit
+_ENDLESS = 1e6  # standard errors, beyond which a bound is infinite
+
+
+def standard_error(
+    loglik: Callable[[Array], Array], quantity: Callable[[Array], Array], point: Array
+) -> Array:
+    """The delta method's standard error of `quantity`, from the observed information."""
+    gradient = jax.grad(quantity)(point)
+    solved, definite = ascent_step(-jax.hessian(loglik)(point), gradient)
+    variance = gradient @ solved
+    return jnp.where(
+        definite, jnp.sqrt(jnp.where(variance > 0, variance, 1)) * (variance > 0), jnp.nan
+    )
+
+
+def _at_line(placed: Placed, line: Array) -> Array:
+    return log_likelihood(placed, jnp.exp(line[0]), line[1])
+
+
+def _comparable(placed: Placed) -> Placed:
+    """Without the Jacobian, which cancels in a ratio and would only add rounding error."""
+    return placed._replace(log_jacobian=jnp.zeros_like(placed.log_jacobian))
+
+
+def crossing(placed: Placed, target: Target, line: Array, z: Array) -> Array:
+    """The (coordinate, nuisance) at which the signed root of the deviance from `line` equals z."""
+    placed = _comparable(placed)
+    top, centre, first = _at_line(placed, line), target.coordinate(line), target.nuisance(line)
+    spread = standard_error(partial(_at_line, placed), target.coordinate, line)
+    eps = epsilon(top)
+
+    def loglik(coordinate: Array, nuisance: Array) -> Array:
+        return log_likelihood(placed, *target.line(coordinate, nuisance))
+
+    def excess(x: Array, nuisance: Array) -> tuple[Array, Array, Array]:
+        step = x * spread
+        if target.of == "shape":
+            step = jnp.clip(step, -_LOG_SLOPE_RANGE, _LOG_SLOPE_RANGE)
+
+        def descent(shift: Array) -> Array:  # arcsinh tames a score that grows exponentially
+            score = jax.grad(loglik, argnums=1)(centre + step, first + shift)
+            return jnp.arcsinh(-score / placed.failures)
+
+        room = jnp.inf if target.of == "shape" else _LOG_SLOPE_RANGE
+        shift = solve(descent, nuisance - first, limit=room, tolerance=eps**0.45)
+        nuisance = first + jnp.clip(shift, -room, room)
+        value, slope = jax.value_and_grad(loglik)(centre + step, nuisance)
+        root = jnp.sign(x) * jnp.sqrt(2 * jnp.maximum(top - value, 0))
+        return root - z, -slope * spread / root, nuisance
+
+    found = find_root(excess, z, tolerance=eps**0.5, limit=_ENDLESS, state=first)
+    return jnp.stack([jnp.where(found.converged, centre + found.x * spread, jnp.nan), found.state])
+
+
+@solver
+def _solve_crossing(
+    rows: Rows, frame: LogFrame, at: Array, line: Array, z: Array, *, of: str
+) -> Array:
+    return crossing(frame.place(rows), Target(of, at, frame), line, z)
+
+
+def _contour(
+    point: Array, rows: Rows, frame: LogFrame, at: Array, line: Array, z: Array, *, of: str
+) -> Array:
+    placed, target = frame.place(rows), Target(of, at, frame)
+    value, score = jax.value_and_grad(lambda x: log_likelihood(placed, *target.line(*x)))(point)
+    return jnp.stack([value - _at_line(placed, line) + z * z / 2, score[1]])
+
+
+def likelihood_bound(rows: Rows, fit: Estimate, target: Target, p: Array) -> Array:
+    line, z = line_of(fit), ndtri(p)
+    args = rows, target.frame, target.at, line, z
+    found = _solve_crossing(*args, of=target.of)
+    # An endless bound has no derivative, and at z = 0 the contour is a single point. A stand-in
+    # keeps NaN out of the gradient of the other bound.
+    regular = ~jnp.isinf(found[0]) & (z != 0)
+    stand_in = jnp.stack([target.coordinate(line) + 0.1, target.nuisance(line)])
+    point = jnp.where(regular, found, jax.lax.stop_gradient(stand_in))
+    bound = implicit_root(partial(_contour, of=target.of), point, None, *args)[0]
+    return jnp.where(regular, bound, jnp.where(z == 0, target.coordinate(line), found[0]))
+
+
+def wald_bound(rows: Rows, fit: Estimate, target: Target, p: Array) -> Array:
+    line = line_of(fit)
+    spread = standard_error(partial(_at_line, fit.place(rows)), target.coordinate, line)
+    return target.coordinate(line) + ndtri(p) * spread
+
+
+def _offset_excess(offset: Array, placed: Placed, shape: Array, best: Array, z: Array) -> Array:
+    drop = log_likelihood(placed, shape, best) - log_likelihood(placed, shape, offset)
+    return jnp.sign(offset - best) * jnp.sqrt(2 * jnp.maximum(drop, 0)) - z
+
+
+@solver
+def _solve_offset(start: Array, placed: Placed, shape: Array, best: Array, z: Array) -> Array:
+    excess = partial(_offset_excess, placed=placed, shape=shape, best=best, z=z)
+    return solve(excess, start, tolerance=epsilon(z) ** 0.5)
+
+
+def known_shape_bound(rows: Rows, fit: Estimate, target: Target, p: Array, *, wald: bool) -> Array:
+    """The likelihood or Wald bound when only the offset is unknown."""
+    placed, z = _comparable(fit.place(rows)), ndtri(p)
+    information = -jax.hessian(partial(log_likelihood, placed, fit.shape))(fit.offset)
+    offset = fit.offset + z / jnp.sqrt(information)
+    if not wald:
+        args = placed, fit.shape, fit.offset, z
+        offset = implicit_root(_offset_excess, _solve_offset(offset, *args), None, *args)
+    return target.coordinate(jnp.stack([jnp.log(fit.shape), offset]))
+
+
+def shape_deviance(rows: Rows, fit: Estimate, shape: Array) -> Array:
+    """Twice the log of the likelihood ratio against `shape`."""
+    placed = _comparable(fit.place(rows))
+    null = log_likelihood(placed, shape, best_offset(placed, shape))
+    return 2 * jnp.maximum(_at_line(placed, line_of(fit)) - null, 0)

@@ -1,0 +1,151 @@
+"""`regress`: accelerated life tests, with standard errors and bounds at use conditions."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+
+from jweib.estimation._regression import Regression, regression
+from jweib.inference._interval import IntervalResult, open_sides, points_for, tail_probability
+from jweib.inference._targets import LogFrame, Target
+from jweib.model._arguments import Numeric, as_array, namespace, within
+from jweib.model._boundary import Call
+from jweib.model._data import Data, rows_of
+from jweib.model._result import Result, result
+from jweib.model._rows import Rows
+from jweib.model._status import DataError, Status
+from jweib.model._weibull import Weibull, fitted
+
+_MAX_COVARIATES = 200
+
+
+def _kernel(rows: Rows, covariates: Array) -> tuple[Any, Array]:
+    fit, fault = regression(rows, covariates)
+    uncentre = jnp.eye(len(fit.cov), dtype=fit.cov.dtype).at[0, 1:-1].set(-fit.centre)
+    cov = uncentre @ fit.cov @ uncentre.T
+    intercept, stderr = fit.level - fit.centre @ fit.coef, jnp.sqrt(jnp.diagonal(cov))
+    return (intercept, fit.coef, fit.shape, stderr, cov, fit.loglik, fit), fault
+
+
+def _laws(fit: Regression, conditions: Array) -> tuple[tuple[Array, Array], Array]:
+    scale = jnp.exp(fit.level + (conditions - fit.centre) @ fit.coef)
+    return (jnp.full_like(scale, fit.shape), scale), jnp.int32(0)
+
+
+def _bounds(
+    fit: Regression, conditions: Array, at: Array, alpha: Array, *, of: str, alternative: str
+) -> tuple[Any, Array]:
+    estimates = jnp.concatenate([fit.level[None], fit.coef, jnp.log(fit.shape)[None]])
+
+    def one(condition: Array, at: Array) -> tuple[Array, Array, Array]:
+        target = Target(of, at, LogFrame(jnp.zeros_like(alpha), jnp.ones_like(alpha)))
+
+        def coordinate(x: Array) -> Array:
+            log_scale = x[0] + (condition - fit.centre) @ x[1:-1]
+            return target.coordinate(jnp.stack([x[-1], jnp.exp(x[-1]) * log_scale]))
+
+        centre, gradient = jax.value_and_grad(coordinate)(estimates)
+        margin = -ndtri(alpha) * jnp.sqrt(gradient @ fit.cov @ gradient)
+        ends = target.value(centre - margin), target.value(centre + margin)
+        return target.value(centre), *open_sides(*ends, of, 0, alternative)
+
+    return jax.vmap(lambda condition: jax.vmap(partial(one, condition))(at))(conditions), jnp.int32(
+        0
+    )
+
+
+@result
+class RegressionResult(Result):
+    """A regression. `stderr` and `cov` are of the intercept, `coef` and the log shape, in order."""
+
+    _title: ClassVar[str] = "Weibull regression: log scale = intercept + covariates @ coef"
+    intercept: Numeric
+    coef: Numeric
+    shape: Numeric
+    stderr: Numeric
+    cov: Numeric
+    loglik: Numeric
+    _fit: Regression
+    status: Numeric
+
+    def _at_conditions(
+        self, covariates: Any, *others: Any
+    ) -> tuple[Call, Numeric, tuple[int, ...]]:
+        """A call over the batch, the conditions as a matrix, and their own shape."""
+        conditions = within("covariates", covariates, -np.inf, np.inf, "finite")
+        width = self.coef.shape[-1]
+        if width == 1 and (conditions.ndim < 2 or conditions.shape[-1] != 1):
+            conditions = conditions[..., None]
+        if conditions.shape[-1:] != (width,):
+            raise DataError(
+                f"each condition needs {width} covariates, not shape {conditions.shape}"
+            )
+        call = Call(Rows(np.ones(1)), self.shape, others=(conditions, others))
+        return call, conditions.reshape(-1, width), conditions.shape[:-1]
+
+    def predict(self, covariates: Any) -> Weibull:
+        """The fitted law at each condition. With several covariates they fill the last axis."""
+        call, conditions, shape = self._at_conditions(covariates)
+        laws, _ = call.map(_laws, self._fit, shared=(conditions,))
+        return fitted(*call.deliver([x.reshape(call.batch + shape) for x in laws]), 0.0)
+
+    def interval(
+        self,
+        covariates: Any,
+        of: str = "quantile",
+        *,
+        at: Any = None,
+        confidence_level: Any = 0.95,
+        alternative: str = "two-sided",
+    ) -> IntervalResult:
+        """Wald bounds at each condition, such as the B10 life in use; see `jweib.interval`."""
+        at, (level, alpha) = points_for(of, at), tail_probability(confidence_level, alternative)
+        if of == "loc":
+            raise DataError("a regression has no loc")
+        call, conditions, shape = self._at_conditions(covariates, at, level)
+        points = np.zeros(1) if at is None else call.cast(at).reshape(-1)
+        options = {"of": of, "alternative": alternative}
+        bounds, _ = call.map(_bounds, self._fit, shared=(conditions, points, alpha), **options)
+        full = call.batch + shape + np.shape(at)
+        if at is not None:
+            at = namespace(points).broadcast_to(points.reshape(at.shape), full)
+        values = at, *(x.reshape(full) for x in bounds), call.spread(call.cast(level)), None
+        values = call.deliver((*values, self.status, self.status < Status.OK.value))
+        return IntervalResult(*values, of, alternative, "wald")  # type: ignore[call-arg]
+
+
+def regress(data: Data, covariates: Any) -> RegressionResult:
+    """Fit log scale = intercept + covariates @ coef with one shape, under any censoring.
+
+    `covariates` has a row for each row of the data and a column for each covariate; a vector is one
+    covariate. Use 1 / kelvin for Arrhenius and log stress for the inverse power law. They need no
+    scaling.
+
+    >>> kelvin = np.repeat([420.0, 450.0], 4)
+    >>> result = regress([900, 1400, 1900, 2600, 210, 330, 400, 620], 1 / kelvin)
+    >>> b10 = result.interval(1 / 400, "quantile", at=0.1)
+    >>> print(f"{result.coef[0]:.0f} {b10.estimate:.0f} [{b10.low:.0f}, {b10.high:.0f}]")
+    9199 2605 [1190, 5701]
+    """
+    rows, matrix = rows_of(data), as_array(covariates, "covariates")
+    length = rows.time.shape[-1]
+    if matrix.ndim == 1 or (matrix.shape == rows.time.shape and matrix.shape[-2] != length):
+        matrix = matrix[..., None]
+    if matrix.ndim < 2 or matrix.shape[-2] != length:
+        raise DataError(
+            f"mismatched lengths: covariates has shape {matrix.shape} for {length} rows"
+        )
+    if not 1 <= matrix.shape[-1] <= min(_MAX_COVARIATES, length - 1):
+        raise DataError(
+            f"{matrix.shape[-1]} covariates for {length} rows: there must be at least 1, fewer than"
+            f" the rows, and at most {_MAX_COVARIATES}"
+        )
+    call = Call(rows, np.zeros(matrix.shape[:-2]), others=matrix)
+    values, status = call.finish(
+        *call.map(_kernel, call.rows, call.spread_rows(matrix, 1)), loc=0.0
+    )
+    return RegressionResult(*values, status)  # type: ignore[call-arg]

@@ -1,0 +1,171 @@
+"""Drawing resamples that keep a sample's censoring.
+
+Resamples live on the scale of the fitted cumulative hazard, where lifetimes are standard
+exponential. They come out already sorted: with R units running, the next failure is an
+exponential draw over R away. Suspended units are never listed one by one.
+
+Complete and type II samples are redrawn as they were run, stopping at the same failure. Otherwise,
+at each observed suspension time the same fraction of the running units is withdrawn as was in the
+data, rounded at random. So a test that ended at a fixed time still does.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jweib.model._arguments import Numeric, whole_number
+from jweib.model._boundary import Call, bucket
+from jweib.model._rows import Rows, at_risk, count_fault, is_type_two
+from jweib.model._status import Fault, first_fault
+from jweib.numerics._dispatch import is_traced
+from jweib.numerics._elementary import exponential, exprel, log_ratio
+
+_MAX_FAILURES = 10_000_000
+
+
+class Plan(NamedTuple):
+    """How a life test was run. Without `hazards`, its law depends on two numbers alone."""
+
+    units: Numeric
+    stop: Numeric
+    """The failure at which the test ends."""
+    hazards: Array | None = None
+    """The cumulative hazards at which units are withdrawn, rising, then infinite."""
+    fractions: Array | None = None
+
+
+class Layout(NamedTuple):
+    """The static sizes of resamples, which must hold for every sample of a call."""
+
+    failures: int
+    withdrawals: int
+    """Distinct suspension times; 0 if every sample is complete or type II."""
+    complete: bool
+
+
+def _rounded(size: int) -> int:
+    """Up to one of a few sizes, so that similar samples share a compilation."""
+    return 1 << (max(size, 4) - 1).bit_length() if size <= 32 else bucket(size, 2)
+
+
+def capacity(count: float) -> int:
+    return _rounded(whole_number("the number of failures", np.ceil(count), 0, _MAX_FAILURES))
+
+
+def _host_counts(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's units and failures, from concrete counts and events. Bad counts count as 0."""
+    count = np.asarray(1.0 if rows.count is None else rows.count, np.float64)
+    count = np.broadcast_to(np.where((count > 0) & (count < np.inf), count, 0), rows.time.shape)
+    return count, count if rows.event is None else count * (np.asarray(rows.event) == 1)
+
+
+def known_plan(call: Call) -> Plan:
+    """Each sample's units and failures, worked out on the host."""
+    rows = call.unpadded
+    if rows.count is None and rows.event is None:
+        units = np.full(call.sample_shape[:-1], rows.time.shape[-1], np.float64)
+        return Plan(units, units)
+    return Plan(*(column.sum(axis=-1) for column in _host_counts(rows)))
+
+
+def layout_of(call: Call) -> Layout:
+    rows = call.unpadded
+    length, complete = rows.time.shape[-1], rows.event is None
+    if is_traced((rows.count, rows.event)):
+        return Layout(length, 0 if complete else length, complete)
+    units, failures = known_plan(call)[:2]
+    if complete:
+        return Layout(capacity(np.max(units)), 0, True)
+    count, failed = _host_counts(rows)
+    suspended = count > failed
+    if is_traced(rows.time):
+        withdrawals = int(suspended.sum(axis=-1).max())
+    else:
+        time = np.asarray(rows.time)
+        last = np.where(failed > 0, time, -np.inf).max(axis=-1, keepdims=True)
+        if np.all(~suspended | (time == last)):
+            return Layout(capacity(np.max(failures)), 0, False)
+        ordered = np.sort(np.where(suspended, time, np.inf), axis=-1)
+        withdrawals = 1 + int((ordered[..., 1:] > ordered[..., :-1]).sum(axis=-1).max())
+    # A resample has more failures than this about once in a billion, and is then stopped early.
+    most = np.max(np.minimum(units, failures + 6 * np.sqrt(failures) + 12))
+    return Layout(capacity(most), _rounded(withdrawals), False)
+
+
+def plan_of(rows: Rows, log_cumhazard: Array, layout: Layout) -> tuple[Plan, Array]:
+    """The plan of sorted plain rows, given their fitted log cumulative hazards, and its fault."""
+    units, failures = rows.weight.sum(), rows.failure_weight.sum()
+    fault = first_fault(count_fault(rows), (failures > layout.failures, Fault.TOO_MANY_UNITS))
+    if not layout.withdrawals:
+        return Plan(units, failures), fault
+    type_two = is_type_two(rows)
+    suspended = rows.live & ~rows.failed & ~type_two
+    # Tied suspensions are one withdrawal, made at the first of them.
+    tied = suspended & jnp.roll(suspended, 1) & (rows.time == jnp.roll(rows.time, 1))
+    first = suspended & ~tied.at[0].set(False)
+    slot = jnp.cumsum(first, dtype=jnp.int32) - 1
+    nothing = jnp.zeros(layout.withdrawals, units.dtype)
+
+    def gather(values: Array, where: Array) -> Array:
+        return nothing.at[slot].add(jnp.where(where, values, 0), mode="drop")
+
+    running = gather(at_risk(rows), first)
+    hazards = gather(jnp.exp(jnp.where(first, log_cumhazard, 0)), first)
+    fractions = gather(rows.weight, suspended) / jnp.maximum(running, 1)
+    stop = jnp.where(type_two, failures, jnp.inf)
+    return Plan(units, stop, jnp.where(running > 0, hazards, jnp.inf), fractions), fault
+
+
+def _draw_in_order(spacings: Array, plan: Plan, complete: bool) -> Rows:
+    done = jnp.arange(len(spacings), dtype=spacings.dtype)
+    failed = done < plan.stop
+    hazard = jnp.cumsum(jnp.where(failed, spacings / jnp.maximum(plan.units - done, 1), 0))
+    count = failed.astype(hazard.dtype)
+    if complete:
+        return Rows(hazard, count=count)
+    return Rows(hazard, count, jnp.where(done == plan.stop, plan.units - plan.stop, count))
+
+
+def _draw_with_withdrawals(spacings: Array, roundings: Array, plan: Plan) -> Rows:
+    hazards = jnp.append(plan.hazards, jnp.inf)  # type: ignore[arg-type]
+    fractions = jnp.append(plan.fractions, 1)  # type: ignore[arg-type]
+
+    def step(state: tuple[Array, ...], draws: tuple[Array, ...]) -> tuple[tuple[Array, ...], Rows]:
+        hazard, running, failures, index = state
+        spacing, rounding, final = draws
+        failure = hazard + spacing / jnp.maximum(running, 1)
+        over = (failures >= plan.stop) | (running == 0) | final
+        failed = ~over & (failure < hazards[index])
+        withdrawn = jnp.minimum(jnp.floor(fractions[index] * running + rounding), running)
+        count = jnp.where(over, running, jnp.where(failed, 1, withdrawn))
+        hazard = jnp.where(over, hazard, jnp.minimum(failure, hazards[index]))
+        event = failed.astype(hazard.dtype)
+        index += (~failed & ~over).astype(index.dtype)
+        return (hazard, running - count, failures + event, index), Rows(hazard, event, count)
+
+    zero = jnp.zeros((), spacings.dtype)
+    final = jnp.arange(len(spacings)) == len(spacings) - 1
+    return lax.scan(step, (zero, plan.units, zero, jnp.int32(0)), (spacings, roundings, final))[1]
+
+
+def draw_rows(key: Array, plan: Plan, layout: Layout) -> Rows:
+    """One sorted resample, whose times are cumulative hazards."""
+    size = layout.failures + (0 if layout.complete else layout.withdrawals + 1)
+    spacings = exponential(key, (size,), plan.units.dtype)
+    if plan.hazards is None:
+        return _draw_in_order(spacings, plan, layout.complete)
+    roundings = jax.random.uniform(jax.random.fold_in(key, 2**32 - 1), (size,), spacings.dtype)
+    return _draw_with_withdrawals(spacings, roundings, plan)
+
+
+def bend_hazards(rows: Rows, inverse_shape: Array) -> Rows:
+    """A resample as Weibull times of that shape, up to location and scale; 0 gives Gumbel times."""
+    first = jnp.min(rows.failed_by)
+    first = jnp.where(first < jnp.inf, first, 1)
+    d = log_ratio(jnp.maximum(rows.time, 1e-30), first)
+    # expm1(c d) / c over exp(c max d / 2): small gaps stay exact, and nothing overflows.
+    shrink = jnp.exp(inverse_shape * (jnp.maximum(d, 0) - jnp.max(d) / 2))
+    return rows._replace(time=d * exprel(-inverse_shape * jnp.abs(d)) * shrink)

@@ -1,0 +1,92 @@
+"""The gamma distribution function without a loop, so it vectorises and has every derivative.
+
+JAX's own iterates about sqrt(a) times, has no second derivative in a, and loses all accuracy in
+float32 for large a. Here the recurrence in a lifts it by a fixed amount, to where Temme's uniform
+expansion is accurate to about 1e-11.
+"""
+
+import math
+from fractions import Fraction
+from functools import cache
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import erfc, gammaln, ndtri
+
+from jweib.numerics._elementary import epsilon, polynomial
+from jweib.numerics._implicit import implicit_root
+from jweib.numerics._roots import solve
+from jweib.numerics._tiling import solver
+
+_LIFT = 16
+_ORDERS = 6
+_DEGREE = 16
+
+
+@cache
+def _temme_coefficients() -> list[list[float]]:
+    """Taylor coefficients in eta of Temme's c_0, c_1, ..., where eta^2 / 2 = m - log(1 + m)."""
+    size = _DEGREE + 2 * _ORDERS + 2
+    m = [Fraction(0), Fraction(1)]  # from m m' = eta (1 + m)
+    for n in range(2, size + 1):
+        cross = sum((n + 1 - j) * m[j] * m[n + 1 - j] for j in range(2, n))
+        m.append((m[n - 1] - cross) / (n + 1))
+    inverse = [Fraction(1)]  # of eta / m
+    for n in range(1, size):
+        inverse.append(-sum((m[j + 1] * inverse[n - j] for j in range(1, n + 1)), Fraction(0)))
+    rows = [inverse[1:]]
+    for _ in range(_ORDERS - 1):
+        last = rows[-1]
+        rows.append([(n + 2) * last[n + 2] - last[1] * rows[0][n] for n in range(len(last) - 2)])
+    return [[float(c) for c in row[:_DEGREE]] for row in rows]
+
+
+def _eta(log_ratio: Array) -> Array:
+    """The signed root of 2 (e^d - 1 - d)."""
+    small = jnp.abs(log_ratio) < 0.3
+    near, far = jnp.where(small, log_ratio, 0), jnp.where(small, 1, log_ratio)
+    series = polynomial([2 / math.factorial(j + 2) for j in range(12)], near)
+    return log_ratio * jnp.sqrt(jnp.where(small, series, 2 * (jnp.expm1(far) - far) / far**2))
+
+
+def gamma_cdf(a: Array, log_ratio: Array) -> Array:
+    """P(G <= a exp(log_ratio)) for G ~ Gamma(a), with scalar a > 0."""
+    d = jnp.maximum(log_ratio, -60 / jnp.minimum(a, 1))
+    d = jnp.minimum(d, jnp.log1p(100 / a + 30 / jnp.sqrt(a)))
+    lifted = a + _LIFT
+    eta = _eta(d - jnp.log1p(_LIFT / a))
+    columns = zip(*_temme_coefficients(), strict=True)
+    series = polynomial([polynomial(c, 1 / lifted) for c in columns], jnp.clip(eta, -2, 2))
+    gauss = jnp.exp(-lifted * eta**2 / 2) / jnp.sqrt(2 * math.pi * lifted)
+    far = erfc(-eta * jnp.sqrt(lifted / 2)) / 2 - gauss * series
+    # The terms x^(a + j) e^-x / Gamma(a + j + 1) that the lift skipped, by Horner's rule.
+    x, terms = a * jnp.exp(d), jnp.ones_like(d)
+    for j in range(_LIFT - 1, 0, -1):
+        terms = 1 + terms * x * (1 / (a + j))
+    big = jnp.maximum(a, 10)
+    stirling = polynomial([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188], big**-2) / big
+    log_peak = jnp.where(
+        a > 10, -jnp.log(2 * math.pi * a) / 2 - stirling, a * jnp.log(a) - a - gammaln(a + 1)
+    )
+    return jnp.clip(far + terms * jnp.exp(log_peak - a * _eta(d) ** 2 / 2), 0, 1)
+
+
+def log_odds(p: Array) -> Array:
+    """A scale on which distribution functions are nearly straight, for Newton's method."""
+    return jnp.log(p) - jnp.log1p(-p)
+
+
+def _excess(log_ratio: Array, a: Array, p: Array) -> Array:
+    return log_odds(gamma_cdf(a, log_ratio)) - log_odds(p)
+
+
+@solver
+def _solve_quantile(a: Array, p: Array) -> Array:
+    spread = 1 / jnp.sqrt(a)
+    x = solve(lambda x: _excess(x * spread, a, p), ndtri(p) / 2, tolerance=epsilon(a) ** 0.45)
+    return x * spread
+
+
+def log_gamma_quantile(a: Array, p: Array) -> Array:
+    """The log of the p-quantile of Gamma(a)."""
+    return jnp.log(a) + implicit_root(_excess, _solve_quantile(a, p), None, a, p)
