@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.nn import logsumexp
 
 from jweib.model._arguments import Numeric, check_choice, whole_number
 from jweib.model._boundary import Call
@@ -33,14 +32,19 @@ from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._dispatch import is_traced
 from jweib.numerics._elementary import epsilon, log_ratio
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
-from jweib.numerics._projected import held, minimize_smoothed
+from jweib.numerics._projected import minimize_smoothed
 from jweib.numerics._roots import choose
 from jweib.numerics._tiling import solver
 
-RANKS = ("mean", "median")
+RANKS = {"mean": 0.0, "median": 0.3}  # a in (i - a) / (n + 1 - 2a)
 _MAX_UNITS = 1_000_000
 _PATH_STEPS = 60
-_START_GAPS = (0.1, 0.01, 0.5, 3.0)  # (first failure - loc) / range
+# Each start is a gap, (first failure - loc) / range, a first smoothing and a power for `_start`.
+# Heavy smoothing finds the broad valley; light smoothing keeps to a narrow valley nearby.
+_STARTS = (
+    *((0.1, 0.3, 2), (0.01, 0.03, 0), (0.06, 0.01, 0), (0.15, 0.01, 0)),
+    *((0.03, 0.01, 6), (0.3, 0.01, 6), (0.5, 0.03, 0), (3.0, 0.01, 2)),
+)
 _LARGEST_MISFIT = 0.3
 
 
@@ -69,10 +73,17 @@ class Curve(NamedTuple):
         return low, jnp.full_like(low, jnp.inf).at[2].set(top)
 
 
-def curve_of(time: Array, live: Array, ranks: str) -> Curve:
+class Criterion(NamedTuple):
+    """Arrays, so that all six share one compilation. None stands for the unweighted 2-norm."""
+
+    norm: Array
+    weighted: Array
+
+
+def curve_of(time: Array, live: Array, ranks: Array) -> Curve:
     """From sorted times, the live ones first."""
     n, rank = live.sum().astype(time.dtype), jnp.arange(1, len(time) + 1, dtype=time.dtype)
-    failed = rank / (n + 1) if ranks == "mean" else (rank - 0.3) / (n + 0.4)
+    failed = (rank - ranks) / (n + 1 - 2 * ranks)
     above = jnp.where(live & (rank > 1), time - time[0], 0)
     span = lax.stop_gradient(jnp.max(above))
     return Curve(above / span, live, jnp.where(live, 1 - failed, 0.5), time[0], span)
@@ -82,70 +93,93 @@ def _cumhazard(x: Array, curve: Curve) -> Array:
     return jnp.exp(jnp.minimum(x[1] + jnp.exp(x[0]) * curve.axis(x[2]), 20))
 
 
-def _residuals(x: Array, curve: Curve, weighted: bool) -> Array:
+def _residuals(x: Array, curve: Curve, criterion: Criterion | None) -> Array:
     cumhazard = _cumhazard(x, curve)
     r = jnp.where(curve.live, curve.reliability, 0)
     residuals = r * (jnp.log(curve.reliability) + cumhazard)
-    if not weighted:
+    if criterion is None:
         return residuals
     model = jnp.where(curve.live, jnp.exp(-cumhazard), 0)
-    return residuals * model * r * lax.rsqrt(jnp.sum(model**2) * jnp.sum(r**2))
+    weights = model * r * lax.rsqrt(jnp.sum(model**2) * jnp.sum(r**2))
+    return residuals * jnp.where(criterion.weighted != 0, weights, 1)
 
 
-def _smoothed(x: Array, mu: Array, curve: Curve, *, norm: float, weighted: bool) -> Array:
+def _by_norm(criterion: Criterion | None, one: Array, two: Array, most: Array) -> Array:
+    if criterion is None:
+        return two
+    return jnp.where(criterion.norm == 1, one, jnp.where(criterion.norm == 2, two, most))
+
+
+def _smoothed(x: Array, mu: Array, curve: Curve, criterion: Criterion | None) -> Array:
     """The norm with its corners rounded over a width mu; for the 2-norm, its square."""
-    e = _residuals(x, curve, weighted)
-    if norm == 2:
-        return jnp.sum(e * e)
-    if norm == 1:
-        return jnp.sum(jnp.sqrt(e * e + mu * mu), where=curve.live)
-    return mu * logsumexp(jnp.concatenate([e, -e]) / mu, where=jnp.tile(curve.live, 2))
+    e = _residuals(x, curve, criterion)
+    top = lax.stop_gradient(jnp.max(jnp.abs(e)))
+    peaks = jnp.sum(jnp.exp((e - top) / mu) + jnp.exp((-e - top) / mu), where=curve.live)
+    one = jnp.sum(jnp.sqrt(e * e + mu * mu), where=curve.live)
+    return _by_norm(criterion, one, jnp.sum(e * e), top + mu * jnp.log(peaks))
 
 
-def _norm(x: Array, curve: Curve, norm: float, weighted: bool) -> Array:
-    return jnp.linalg.norm(_residuals(x, curve, weighted), ord=norm)
+def _norm(x: Array, curve: Curve, criterion: Criterion | None) -> Array:
+    e = jnp.abs(_residuals(x, curve, criterion))
+    return _by_norm(criterion, e.sum(), jnp.sqrt(jnp.sum(e * e)), e.max())
 
 
-def _start(curve: Curve, log_gap: Array) -> Array:
-    """The least-squares line on Weibull paper, at a given gap."""
-    v, u = curve.axis(log_gap), jnp.log(-jnp.log(curve.reliability))
-    mean = partial(jnp.mean, where=curve.live)
+def _smoothed_norm(x: Array, mu: Array, curve: Curve, criterion: Criterion | None) -> Array:
+    value = _smoothed(x, mu, curve, criterion)
+    root = jnp.sqrt(jnp.where(value > 0, value, 1))
+    return _by_norm(criterion, value, root, value)
+
+
+def _start(curve: Curve, log_gap: Array, power: Array) -> Array:
+    """A least-squares line on Weibull paper; at `power` 2 it weighs points as the residuals do."""
+    cumhazard = -jnp.log(curve.reliability)
+    v, u = curve.axis(log_gap), jnp.log(cumhazard)
+    weight = jnp.where(curve.live, (curve.reliability * cumhazard) ** power, 0)
+    mean = partial(jnp.average, weights=weight)
     slope = mean((v - mean(v)) * u) / mean((v - mean(v)) ** 2)
     return jnp.stack([jnp.log(slope), mean(u) - slope * mean(v), log_gap])
 
 
 @solver
-def _solve(curve: Curve, skip: Array, *, norm: float, weighted: bool) -> tuple[Array, Array, Array]:
-    """The best of a few starts, its last mu, and whether any start reached a usable minimum."""
-    low, high = curve.box()
-    objective = partial(_smoothed, curve=curve, norm=norm, weighted=weighted)
+def _solve(curve: Curve, criterion: Criterion | None, skip: Array) -> tuple[Array, ...]:
+    """The best of a few starts: x, the last mu, the sides of the box that hold x, and the norm.
 
-    def descend(gap: Array) -> tuple[Array, Array, Array]:
-        start = _start(curve, jnp.minimum(jnp.log(gap), high[2]))
-        size = jnp.maximum(_norm(start, curve, np.inf, weighted), epsilon(gap) ** 0.3)
-        smoothing = 0.3 * size, epsilon(gap) ** 0.53 * size
-        steps = 0 if norm == 2 else _PATH_STEPS
-        x, settled = minimize_smoothed(
+    The norm is infinite if no start reached a usable minimum.
+    """
+    low, high = curve.box()
+    objective = partial(_smoothed, curve=curve, criterion=criterion)
+    eps = epsilon(low)
+
+    def descend(gap: Array, first_mu: Array, power: Array) -> tuple[Array, Array, Array]:
+        start = _start(curve, jnp.minimum(jnp.log(gap), high[2]), power)
+        size = jnp.maximum(jnp.max(jnp.abs(_residuals(start, curve, criterion))), eps**0.4)
+        smoothing = first_mu * size, eps**0.53 * size
+        steps = 0 if criterion is None else _PATH_STEPS
+        x, usable = minimize_smoothed(
             objective, start, low, high, smoothing=smoothing, steps=steps, skip=skip
         )
-        if weighted:  # the weighted norms also tend to 0 as the model collapses to a step
+        if criterion is not None:  # weighted norms also tend to 0 as the model collapses to a step
             misfit = jnp.abs(jnp.exp(-_cumhazard(x, curve)) - curve.reliability)
-            settled &= jnp.max(jnp.where(curve.live, misfit, 0)) <= _LARGEST_MISFIT
-        return x, smoothing[1], jnp.where(settled, _norm(x, curve, norm, weighted), jnp.inf)
+            misfit = jnp.max(jnp.where(curve.live, misfit, 0))
+            usable &= (criterion.weighted == 0) | (misfit <= _LARGEST_MISFIT)
+        value = _norm(x, curve, criterion)
+        usable &= jnp.isfinite(value)
+        return jnp.where(usable, x, start), smoothing[1], jnp.where(usable, value, jnp.inf)
 
-    gaps = _START_GAPS[: 1 if norm == 2 and not weighted else None]
-    xs, mus, minima = jax.vmap(descend)(jnp.array(gaps, curve.y.dtype))
-    best = jnp.argmin(jnp.where(jnp.isnan(minima), jnp.inf, minima))
-    return xs[best], mus[best], jnp.isfinite(minima[best])
+    starts = jnp.array(_STARTS[: 1 if criterion is None else None], low.dtype)
+    xs, mus, minima = jax.vmap(descend)(*starts.T)
+    best = jnp.argmin(minima)
+    x = xs[best]
+    # Towards loc = first failure the norm only levels off, so a tiny gap counts as that side.
+    side = jnp.where(x[2] >= high[2], 1, jnp.where(x[2] < low[2] / 2, -1, 0))
+    return x, mus[best], side, minima[best]
 
 
-def _stationary(x: Array, mu: Array, curve: Curve, side: Array, **criterion: Any) -> Array:
-    """The gradient, but for a coordinate held at a `side` of the box, its distance from that."""
-    low, high = curve.box()
-    gradient = jax.grad(partial(_smoothed, **criterion))(x, mu, curve)
-    return jnp.where(
-        side == 0, gradient, x - jnp.where(side > 0, high, jnp.where(side < 0, low, 0))
-    )
+def _stationary(x: Array, mu: Array, curve: Curve, criterion: Criterion | None, side: Array) -> Array:
+    """The gradient, but for a gap held at a `side` of its range, its distance from that side."""
+    gradient = jax.grad(_smoothed)(x, mu, curve, criterion)
+    held = x[2] - jnp.where(side > 0, curve.box()[1][2], 0)
+    return gradient.at[2].set(jnp.where(side == 0, gradient[2], held))
 
 
 class Minimum(NamedTuple):
@@ -156,23 +190,16 @@ class Minimum(NamedTuple):
     found: Array
 
 
-def minimum_of(curve: Curve, skip: Array, norm: float, weighted: bool) -> Minimum:
-    criterion = {"norm": norm, "weighted": weighted}
-    x, mu, found = _solve(curve, skip, **criterion)
-    # A search that found nothing is replaced by a point with finite derivatives.
-    x = lax.stop_gradient(jnp.where(found, x, _start(curve, curve.box()[1][2])))
-    smoothed = partial(_smoothed, **criterion)
-    low, high = curve.box()
-    pressed = held(x, jax.grad(smoothed)(x, mu, curve), low, high) | (x[2] < low[2] + 1) & (x < -20)
-    side = jnp.where(pressed, jnp.where(x >= high, 1, -1), 0)
-    x = implicit_root(partial(_stationary, **criterion), x, None, mu, curve, side)
-    value = _norm(x, curve, norm, weighted)
-    if norm != 2:  # the corners carry no derivative of their own, but their rounding does
-        value = with_derivatives_of(smoothed, lax.stop_gradient(value), x, mu, curve)
+def minimum_of(curve: Curve, criterion: Criterion | None, skip: Array) -> Minimum:
+    x, mu, side, value = _solve(curve, criterion, skip)
+    x = implicit_root(_stationary, x, None, mu, curve, criterion, side)
+    found = jnp.isfinite(value)
+    # The corners of a norm carry no derivative of their own, but their rounding does.
+    value = with_derivatives_of(_smoothed_norm, value, x, mu, curve, criterion)
     gap = jnp.exp(x[2])
     shape = jnp.exp(x[0]) * (curve.centre + gap)
     scale = curve.span * (curve.centre + gap) * jnp.exp(-x[1] / shape)
-    loc = jnp.where(side[2] > 0, 0, jnp.maximum(curve.first - curve.span * gap, 0))
+    loc = jnp.where(side > 0, 0, jnp.maximum(curve.first - curve.span * gap, 0))
     return Minimum(shape, scale, loc, value, found)
 
 
@@ -181,7 +208,7 @@ def with_fallback(weighted: Minimum, plain: Minimum) -> Minimum:
     return choose(weighted.found, weighted, plain)
 
 
-def sample_curve(rows: Rows, ranks: str, units: int | None) -> tuple[Curve, Array]:
+def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Array]:
     """A sample's curve and fault. `units` is the room needed to list every count, if any is not 1."""
     n = rows.weight.sum()
     fault = first_fault(
@@ -201,8 +228,8 @@ def sample_curve(rows: Rows, ranks: str, units: int | None) -> tuple[Curve, Arra
     return curve, first_fault(fault, (curve.span == 0, Fault.ONE_FAILURE_TIME))
 
 
-def open_call(data: Data, ranks: str, name: str, others: Any = ()) -> tuple[Call, dict[str, Any]]:
-    """The call for an entropy method, and the options of `sample_curve`."""
+def open_call(data: Data, ranks: str, name: str, others: Any = ()) -> tuple[Call, Numeric, int | None]:
+    """The call for an entropy method, and the `ranks` and `units` of `sample_curve`."""
     check_choice("ranks", ranks, RANKS)
     rows = rows_of(data)
     require_plain(rows, name)
@@ -215,7 +242,7 @@ def open_call(data: Data, ranks: str, name: str, others: Any = ()) -> tuple[Call
             f"the number of units for {name}", np.ceil(max(total, 1)), 1, _MAX_UNITS
         )
         units = max(total, call.rows.time.shape[-1])
-    return call, {"ranks": ranks, "units": units}
+    return call, np.array(RANKS[ranks]), units
 
 
 @result
@@ -244,12 +271,21 @@ class EntropyFitResult(Result):
         return ["Where fallback is true, the weighted norm collapsed and the unweighted was used."]
 
 
-def entropy_kernel(rows: Rows, *, norm: float, weighted: bool, **options: Any) -> tuple[Any, Array]:
-    curve, fault = sample_curve(rows, **options)
-    best = minimum_of(curve, fault != 0, norm, weighted)
-    fallback = weighted & ~best.found & (fault == 0)
-    if weighted:
-        best = with_fallback(best, minimum_of(curve, ~fallback, norm, False))
+def entropy_kernel(
+    rows: Rows, ranks: Array, criterion: Criterion | None, *, units: int | None
+) -> tuple[Any, Array]:
+    curve, fault = sample_curve(rows, ranks, units)
+    if criterion is None:
+        best, fallback = minimum_of(curve, None, fault != 0), jnp.array(False)
+    else:
+
+        def attempt(done: Array, weighted: Array) -> tuple[Array, Minimum]:
+            minimum = minimum_of(curve, Criterion(criterion.norm, weighted), done)
+            return done | minimum.found, minimum
+
+        _, both = lax.scan(attempt, fault != 0, jnp.stack([criterion.weighted, 0 * ranks]))
+        first, twin = (jax.tree.map(lambda x, i=i: x[i], both) for i in (0, 1))
+        best, fallback = with_fallback(first, twin), twin.found
     return (*best[:4], fallback), first_fault(fault, (~best.found, Fault.NOT_CONVERGED))
 
 
@@ -269,7 +305,8 @@ def entropy_fit(
     check_choice("norm", norm, (1, 2, np.inf))
     check_choice("weighted", weighted, (False, True))
     norm, weighted = float(norm), bool(weighted)
-    call, options = open_call(data, ranks, "entropy_fit")
-    out = call.map(entropy_kernel, call.rows, norm=norm, weighted=weighted, **options)
+    call, offset, units = open_call(data, ranks, "entropy_fit")
+    criterion = Criterion(*np.array([norm, weighted])) if weighted or norm != 2 else None
+    out = call.map(entropy_kernel, call.rows, shared=(offset, criterion), units=units)
     values, status = call.finish(*out, loc=0.0)
     return EntropyFitResult(*values, status, norm, weighted, ranks)  # type: ignore[call-arg]

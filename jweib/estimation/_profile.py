@@ -160,7 +160,7 @@ def search_profile(
     maxima = (lefts.score > 0) & (rights.score <= 0) & (lefts.score - rights.score > noise)
     interior = jnp.any(maxima, axis=0)
     limit = ~interior & (first.score <= -noise)
-    reduced = ~interior & (first.score > noise)
+    reduced = ~interior & ~limit & jnp.any(grid.score > noise, axis=0)
     fixed_points = (lefts.offset < log_risk) & (rights.offset >= log_risk)
     # The Gumbel limit is a bracket of no width, which just polishes the first point.
     cell = jnp.arange(_GRID).reshape(-1, *[1] * top.ndim)

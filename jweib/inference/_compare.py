@@ -33,7 +33,7 @@ def _plans(rows: Rows, fit: Pooled, layout: Layout) -> tuple[Plan, Array]:
     if layout.withdrawals:
         rows = jax.vmap(sort_rows)(rows)
     plans, faults = jax.vmap(partial(plan_of, layout=layout))(rows, fit.log_cumhazard(rows))
-    return plans, worst(faults)
+    return plans.own_stream(fit.shape), worst(faults)
 
 
 def _draw_groups(key: Array, plans: Plan, layout: Layout) -> Rows:

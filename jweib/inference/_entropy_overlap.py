@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jweib.estimation._entropy import minimum_of, open_call, sample_curve, with_fallback
+from jweib.estimation._entropy import Criterion, minimum_of, open_call, sample_curve, with_fallback
 from jweib.model._arguments import Numeric, probability
 from jweib.model._data import Data
 from jweib.model._result import Result, label, result
@@ -108,22 +108,22 @@ def overlap(first: Weibull, second: Weibull) -> Array:
     return jnp.sum(jnp.minimum(*masses))
 
 
-def _procedure(rows: Rows, alpha: Array, **options: Any) -> tuple[Any, Array]:
-    curve, fault = sample_curve(rows, **options)
-    plain, weighted = (
-        [minimum_of(curve, fault != 0, norm, flag) for norm in (1.0, 2.0, np.inf)]
-        for flag in (False, True)
-    )
-    fallbacks = jnp.sum(jnp.array([~m.found & (fault == 0) for m in weighted]), dtype=jnp.int32)
-    six = jnp.array([m[:3] for m in (*plain, *map(with_fallback, weighted, plain))])
+def _procedure(rows: Rows, ranks: Array, alpha: Array, *, units: int | None) -> tuple[Any, Array]:
+    curve, fault = sample_curve(rows, ranks, units)
+    criteria = Criterion(*jnp.array([[1, 2, np.inf] * 2, [0, 0, 0, 1, 1, 1]], alpha.dtype))
+    minima = jax.vmap(lambda criterion: minimum_of(curve, criterion, fault != 0))(criteria)
+    plain, weighted = (jax.tree.map(lambda x, i=i: x[i : i + 3], minima) for i in (0, 3))
+    fallbacks = jnp.sum(~weighted.found & (fault == 0), dtype=jnp.int32)
+    six = jnp.concatenate([jnp.array(m[:3]).T for m in (plain, with_fallback(weighted, plain))])
     estimate = fitted(*six.mean(axis=0))
     low, high = jax.vmap(_bootstrap_bounds, in_axes=(1, None), out_axes=1)(six, alpha)
-    areas = overlap(estimate, fitted(high[0], *low[1:])), overlap(estimate, fitted(*high))
-    found = jnp.array([m.found for m in plain]).all()
+    curves = fitted(jnp.stack([high[0], high[0]]), *jnp.stack([low[1:], high[1:]], axis=1))
+    areas = jax.vmap(overlap, in_axes=(None, 0))(estimate, curves)
+    found = plain.found.all()
     fault = first_fault(
         fault, (~found, Fault.NOT_CONVERGED), (jnp.isnan(alpha), Fault.BAD_PARAMETER)
     )
-    reject = (sum(areas) / 2 <= 1 - alpha / 2) & (fault == 0)
+    reject = (areas.mean() <= 1 - alpha / 2) & (fault == 0)
     return (estimate, fitted(*low), fitted(*high), *areas, reject, fallbacks), fault
 
 
@@ -141,7 +141,7 @@ def entropy_overlap(data: Data, *, alpha: Any = 0.1, ranks: str = "mean") -> Ent
     alpha = probability("alpha", alpha)
     if alpha.ndim:
         raise DataError("alpha must be a single number")
-    call, options = open_call(data, ranks, "entropy_overlap", alpha)
-    out = call.map(_procedure, call.rows, shared=(alpha,), **options)
+    call, offset, units = open_call(data, ranks, "entropy_overlap", alpha)
+    out = call.map(_procedure, call.rows, shared=(offset, alpha), units=units)
     values, status = call.finish(*out, loc=0.0)
     return EntropyOverlapResult(*values, status, ranks)  # type: ignore[call-arg]

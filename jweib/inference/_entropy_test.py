@@ -38,18 +38,18 @@ class EntropyTestResult(Result):
         return failed_resamples_note(self.failed_resamples, self.n_resamples)
 
 
-def _observe(rows: Rows, **options: Any) -> tuple[Any, Array]:
-    fields, fault = entropy_kernel(rows, norm=2.0, weighted=False, **options)
+def _observe(rows: Rows, ranks: Array, *, units: int | None) -> tuple[Any, Array]:
+    fields, fault = entropy_kernel(rows, ranks, None, units=units)
     shape, scale, loc, n = lax.stop_gradient((*fields[:3], rows.weight.sum()))
-    return (fields, (Plan(n, n), shape, loc / scale)), fault
+    return (fields, (Plan(n, n).own_stream(fields[3], always=True), shape, loc / scale)), fault
 
 
 def _draw(
-    key: Array, plan: Plan, shape: Array, loc: Array, *, ranks: str, layout: Layout
+    key: Array, plan: Plan, shape: Array, loc: Array, ranks: Array, *, layout: Layout
 ) -> tuple[Array, Array]:
     rows = draw_rows(key, plan, layout)
     curve = curve_of(jnp.exp(log_positive(rows.time) / shape), rows.live, ranks)
-    best = minimum_of(curve._replace(first=curve.first + loc), jnp.isnan(shape), 2.0, False)
+    best = minimum_of(curve._replace(first=curve.first + loc), None, jnp.isnan(shape))
     return best.value, first_fault((~best.found, Fault.NOT_CONVERGED))
 
 
@@ -64,10 +64,10 @@ def entropy_test(
     True
     """
     count, key = resample_count(n_resamples), as_key(key)
-    call, options = open_call(data, ranks, "entropy_test", key)
-    (fields, design), fault = call.map(_observe, call.rows, **options)
-    draw = draw_with(_draw, ranks=ranks, layout=Layout(layout_of(call).failures, 0, True))
-    tails, fault = resample(call, draw, design, fields[3], fault, key=key, count=count)
+    call, offset, units = open_call(data, ranks, "entropy_test", key)
+    (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
+    draw = draw_with(_draw, layout=Layout(layout_of(call).failures, 0, True))
+    tails, fault = resample(call, draw, design, fields[3], fault, key=key, count=count, common=(offset,))
     values = call.blank((fields, tails.above, tails.failed), fault)
     (fields, pvalue, failed), status = call.finish(values, fault, loc=0.0)
     fit = EntropyFitResult(*fields, status, 2.0, False, ranks)  # type: ignore[call-arg]

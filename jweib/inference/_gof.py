@@ -42,23 +42,23 @@ class GofResult(Result):
 
 
 def _judge(
-    rows: Rows, u: Array, inverse_shape: Array, statistic: str, layout: Layout | None
+    rows: Rows, u: Array, inverse_shape: Array | None, statistic: str, layout: Layout | None
 ) -> tuple[tuple[Array, Any], Array]:
     """The statistic of sorted rows, with its plan, or without a `layout` its limit p-value."""
     value = edf_statistic(rows, u, statistic)
     if layout is None:
         fault = first_fault((is_censored(rows), Fault.CENSORED))
-        return (value, limit_pvalue(value, inverse_shape, statistic)), fault
+        c = jnp.full_like(value, 0.5) if inverse_shape is None else inverse_shape
+        return (value, limit_pvalue(value, c, statistic)), fault
     plan, fault = plan_of(*lax.stop_gradient((rows, u)), layout)
-    return (value, plan), fault
+    return (value, plan.own_stream(value, always=inverse_shape is not None)), fault
 
 
 def _observe_two(rows: Rows, *, statistic: str, layout: Layout | None) -> tuple[Any, Array]:
-    half = jnp.full((), 0.5, rows.time.dtype)
-    fit = maximum_likelihood(rows, 0 * half)
+    fit = maximum_likelihood(rows, jnp.zeros((), rows.time.dtype))
     fields, fault = fit_fields(fit)
     rows = sort_rows(rows)
-    judged, later = _judge(rows, fit.log_cumhazard(rows), half, statistic, layout)
+    judged, later = _judge(rows, fit.log_cumhazard(rows), None, statistic, layout)
     return (fields, judged), first_fault(fault, later)
 
 

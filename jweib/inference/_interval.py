@@ -224,7 +224,9 @@ def _by_bootstrap(
     # Too few resamples for the level leave a side open, which the range must then close.
     bottom, _ = open_sides(tails.low, tails.high, of, floor, "less")
     _, top = open_sides(tails.low, tails.high, of, floor, "greater")
-    low = bottom if alternative == "less" else xp.maximum(tails.low, bottom)
+    if fit is not None and of == "loc":
+        top = fit.frame.anchor[..., None]
+    low = bottom if alternative == "less" else xp.clip(tails.low, bottom, top)
     high = top if alternative == "greater" else xp.minimum(tails.high, top)
     return ((estimate, low, high), xp.zeros(call.batch, bool)), tails.failed, fault
 

@@ -53,24 +53,31 @@ def crossing(placed: Placed, target: Target, line: Array, z: Array) -> Array:
     def loglik(coordinate: Array, nuisance: Array) -> Array:
         return log_likelihood(placed, *target.line(coordinate, nuisance))
 
-    def excess(x: Array, nuisance: Array) -> tuple[Array, Array, Array]:
+    def excess(x: Array, state: tuple[Array, Array]) -> tuple[Array, Array, tuple[Array, Array]]:
         step = x * spread
         if target.of == "shape":
             step = jnp.clip(step, -_LOG_SLOPE_RANGE, _LOG_SLOPE_RANGE)
 
-        def descent(shift: Array) -> Array:  # arcsinh tames a score that grows exponentially
+        def descent(shift: Array) -> Array:
             score = jax.grad(loglik, argnums=1)(centre + step, first + shift)
-            return jnp.arcsinh(-score / placed.failures)
+            # Hazards overflow when the slope is too steep, or the offset too low.
+            overflowed = -jnp.inf if target.of == "shape" else jnp.inf
+            tamed = jnp.arcsinh(-score / placed.failures)  # the score can grow exponentially
+            return jnp.where(jnp.isnan(score) & ~jnp.isnan(step), overflowed, tamed)
 
         room = jnp.inf if target.of == "shape" else _LOG_SLOPE_RANGE
-        shift = solve(descent, nuisance - first, limit=room, tolerance=eps**0.45)
+        shift = solve(descent, state[0] - first, limit=room, tolerance=eps**0.45)
         nuisance = first + jnp.clip(shift, -room, room)
         value, slope = jax.value_and_grad(loglik)(centre + step, nuisance)
         root = jnp.sign(x) * jnp.sqrt(2 * jnp.maximum(top - value, 0))
-        return root - z, -slope * spread / root, nuisance
+        # From a nuisance that ran off, where the score is lost in rounding, start afresh.
+        return root - z, -slope * spread / root, (jnp.where(jnp.isinf(shift), first, nuisance), root)
 
-    found = find_root(excess, z, tolerance=eps**0.5, limit=_ENDLESS, state=first)
-    return jnp.stack([jnp.where(found.converged, centre + found.x * spread, jnp.nan), found.state])
+    found = find_root(excess, z, tolerance=eps**0.5, limit=_ENDLESS, state=(first, z))
+    nuisance, root = found.state
+    noise = eps**0.25 + 16 * eps * (jnp.abs(top) + placed.failures)
+    met = found.converged & (jnp.isinf(found.x) | (jnp.abs(root**2 - z**2) <= noise))
+    return jnp.stack([jnp.where(met, centre + found.x * spread, jnp.nan), nuisance])
 
 
 @solver

@@ -159,7 +159,7 @@ def resample(
     """Compare each sample's `observed` statistic with `count` draws; also update the `fault`.
 
     Each draw gets the sample's `design`, then `common`. `pivotal` is the layout if the design is
-    just a plan. Every sample uses the same key, so it gets the answer that it would get alone.
+    just a plan. Every sample gets the answer that it would get alone.
     """
     alpha = call.cast(alpha)
     counts = call.unpadded.count, call.unpadded.event

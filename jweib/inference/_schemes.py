@@ -35,6 +35,20 @@ class Plan(NamedTuple):
     hazards: Array | None = None
     """The cumulative hazards at which units are withdrawn, rising, then infinite."""
     fractions: Array | None = None
+    stream: Array | None = None
+    """Which of the key's random streams to draw from; None is the first."""
+
+    def own_stream(self, invariant: Array, *, always: bool = False) -> "Plan":
+        """Let the leading digits of a positive statistic choose the stream, unless a pivot is drawn.
+
+        The samples of a batch then have independent Monte Carlo errors, which average out of a
+        measured size, while each still gets the answer that it would get alone and in any units.
+        """
+        if not always and self.hazards is None:
+            return self
+        digits = 2.0**16 if invariant.dtype == jnp.float64 else 2.0**7
+        stream = jnp.nan_to_num(jnp.floor(jnp.log(lax.stop_gradient(invariant)) * digits) % 2**22)
+        return self._replace(stream=jnp.where(always | jnp.isinf(self.stop), stream, 0))
 
 
 class Layout(NamedTuple):
@@ -154,6 +168,7 @@ def _draw_with_withdrawals(spacings: Array, roundings: Array, plan: Plan) -> Row
 def draw_rows(key: Array, plan: Plan, layout: Layout) -> Rows:
     """One sorted resample, whose times are cumulative hazards."""
     size = layout.failures + (0 if layout.complete else layout.withdrawals + 1)
+    key = jax.random.fold_in(key, 0 if plan.stream is None else plan.stream.astype(jnp.uint32))
     spacings = exponential(key, (size,), plan.units.dtype)
     if plan.hazards is None:
         return _draw_in_order(spacings, plan, layout.complete)

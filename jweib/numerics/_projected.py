@@ -11,12 +11,7 @@ from jweib.numerics._elementary import epsilon
 from jweib.numerics._newton import ascent_step, value_gradient_hessian
 
 _LENGTHS = (1.0, 0.5, 0.2, 0.05, 0.01, 1e-3)
-_SETTLING_STEPS = 100
-
-
-def held(x: Array, gradient: Array, low: Array, high: Array) -> Array:
-    """Which coordinates press against a side of the box."""
-    return ((x <= low) & (gradient >= 0)) | ((x >= high) & (gradient <= 0))
+_SETTLING_STEPS = 300
 
 
 def minimize_smoothed(
@@ -42,7 +37,7 @@ def minimize_smoothed(
         progress = jnp.minimum(step.astype(x.dtype) / steps, 1) if steps else 1
         smoothed = partial(lambda mu, x: objective(x, mu), first * (last / first) ** progress)
         value, gradient, hessian = value_gradient_hessian(smoothed, x)
-        free = ~held(x, gradient, low, high)
+        free = ~(((x <= low) & (gradient >= 0)) | ((x >= high) & (gradient <= 0)))
         hessian = jnp.where(free & free[:, None], hessian, jnp.eye(len(x), dtype=x.dtype))
         newton, _ = ascent_step(hessian, jnp.where(free, -gradient, 0))
         size = jnp.max(jnp.abs(newton))
@@ -53,8 +48,10 @@ def minimize_smoothed(
         best = jnp.argmin(values.at[0].add(-16 * eps * value))
         gained = values[best] <= value * (1 + 16 * eps)
         reach = jnp.where(gained, jnp.minimum(8 * reach, 1), jnp.minimum(reach, size) * 1e-3)
-        levelled = jnp.abs(gradient @ newton) <= eps * value
-        settled = (step >= steps) & ((size <= eps**0.7) | (reach <= eps) | levelled)
+        promised = jnp.abs(gradient @ newton) / value
+        settled = (step >= steps) & ((size <= eps**0.7) | (reach <= eps) | (promised <= eps))
+        # Rounding can keep the steps going; at the end, a promised gain this small is as good.
+        settled |= (step + 1 == steps + _SETTLING_STEPS) & (promised <= eps**0.4)
         return jnp.where(gained, trials[best], x), reach, settled, step + 1
 
     def going(carry: tuple[Array, Array, Array, Array]) -> Array:
