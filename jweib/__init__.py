@@ -1,5 +1,7 @@
 """Weibull inference in JAX. The names listed here, and `jweib.plot`, are the public API."""
 
+from jweib import plot
+from jweib.app._read import read, read_groups
 from jweib.estimation._entropy import EntropyFitResult, entropy_fit
 from jweib.estimation._fit import FitResult, fit
 from jweib.estimation._fit3 import Fit3Result, fit3
@@ -59,7 +61,10 @@ __all__ = [
     "interval",
     "loglik",
     "pooled_fit",
+    "plot",
     "power",
+    "read",
+    "read_groups",
     "regress",
     "sample_size",
     "scale_test",

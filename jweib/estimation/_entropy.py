@@ -175,7 +175,9 @@ def _solve(curve: Curve, criterion: Criterion | None, skip: Array) -> tuple[Arra
     return x, mus[best], side, minima[best]
 
 
-def _stationary(x: Array, mu: Array, curve: Curve, criterion: Criterion | None, side: Array) -> Array:
+def _stationary(
+    x: Array, mu: Array, curve: Curve, criterion: Criterion | None, side: Array
+) -> Array:
     """The gradient, but for a gap held at a `side` of its range, its distance from that side."""
     gradient = jax.grad(_smoothed)(x, mu, curve, criterion)
     held = x[2] - jnp.where(side > 0, curve.box()[1][2], 0)
@@ -228,7 +230,9 @@ def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Ar
     return curve, first_fault(fault, (curve.span == 0, Fault.ONE_FAILURE_TIME))
 
 
-def open_call(data: Data, ranks: str, name: str, others: Any = ()) -> tuple[Call, Numeric, int | None]:
+def open_call(
+    data: Data, ranks: str, name: str, others: Any = ()
+) -> tuple[Call, Numeric, int | None]:
     """The call for an entropy method, and the `ranks` and `units` of `sample_curve`."""
     check_choice("ranks", ranks, RANKS)
     rows = rows_of(data)

@@ -16,7 +16,11 @@ from jweib.model._rows import Rows, require_plain
 from jweib.model._status import DataError, Fault, first_fault
 from jweib.model._weibull import Weibull, fitted
 
-_METHODS = {"mle": "maximum likelihood", "unbiased": "unbiased shape", "rank": "rank regression"}
+METHOD_NAMES = {
+    "mle": "maximum likelihood",
+    "unbiased": "unbiased shape",
+    "rank": "rank regression",
+}
 
 
 @result
@@ -37,7 +41,7 @@ class FitResult(Result):
         return fitted(self.shape, self.scale, self.loc)
 
     def _heading(self) -> str:
-        return f"{self._title} ({_METHODS[self.method]})"
+        return f"{self._title} ({METHOD_NAMES[self.method]})"
 
 
 def fit_fields(estimate: Estimate) -> tuple[tuple[Array, ...], Array]:
@@ -78,7 +82,7 @@ def fit(
     >>> print(f"{fit(springs).shape:.4f} {fit(springs).dist.quantile(0.1):.1f}")
     5.9766 124.5
     """
-    check_choice("method", method, _METHODS)
+    check_choice("method", method, METHOD_NAMES)
     check_choice("regression", regression, REGRESSIONS)
     rows = rows_of(data)
     if method != "mle":

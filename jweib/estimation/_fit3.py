@@ -17,7 +17,7 @@ from jweib.model._data import Data, rows_of
 from jweib.model._likelihood import bounds_of
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows, data_fault
-from jweib.model._status import Case, Fault, first_fault
+from jweib.model._status import FAULTS_PER_STATUS, Case, Fault, first_fault
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._dispatch import is_traced
 from jweib.numerics._elementary import epsilon
@@ -205,3 +205,11 @@ def fit3(data: Data) -> Fit3Result:
     (fields, _), fault = call.map(fit3_kernel, call.rows)
     fields, status = call.finish(fields, fault)
     return Fit3Result(*fields, status=status)  # type: ignore[misc]
+
+
+def fit3_outcome(data: Data) -> tuple[Fit3Result, ValueError | None]:
+    """For one host sample: the result, which names the case even if it failed, and the error."""
+    call = Call(rows_of(data))
+    (fields, _), fault = call.map(fit3_kernel, call.rows)
+    result = Fit3Result(*call.deliver((*fields, fault // FAULTS_PER_STATUS)))
+    return result, Fault(fault).error() if fault else None

@@ -67,7 +67,9 @@ def entropy_test(
     call, offset, units = open_call(data, ranks, "entropy_test", key)
     (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
     draw = draw_with(_draw, layout=Layout(layout_of(call).failures, 0, True))
-    tails, fault = resample(call, draw, design, fields[3], fault, key=key, count=count, common=(offset,))
+    tails, fault = resample(
+        call, draw, design, fields[3], fault, key=key, count=count, common=(offset,)
+    )
     values = call.blank((fields, tails.above, tails.failed), fault)
     (fields, pvalue, failed), status = call.finish(values, fault, loc=0.0)
     fit = EntropyFitResult(*fields, status, 2.0, False, ranks)  # type: ignore[call-arg]

@@ -71,7 +71,11 @@ def crossing(placed: Placed, target: Target, line: Array, z: Array) -> Array:
         value, slope = jax.value_and_grad(loglik)(centre + step, nuisance)
         root = jnp.sign(x) * jnp.sqrt(2 * jnp.maximum(top - value, 0))
         # From a nuisance that ran off, where the score is lost in rounding, start afresh.
-        return root - z, -slope * spread / root, (jnp.where(jnp.isinf(shift), first, nuisance), root)
+        return (
+            root - z,
+            -slope * spread / root,
+            (jnp.where(jnp.isinf(shift), first, nuisance), root),
+        )
 
     found = find_root(excess, z, tolerance=eps**0.5, limit=_ENDLESS, state=(first, z))
     nuisance, root = found.state

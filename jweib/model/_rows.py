@@ -1,6 +1,6 @@
 """The form in which kernels see life data, and the rules that it must obey."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple
@@ -130,7 +130,9 @@ def data_fault(rows: Rows, loc: Array | None) -> Array:
     )
 
 
-def describe_bad_value(rows: Rows, loc: Any) -> str | None:
+def describe_bad_value(
+    rows: Rows, loc: Any, place: Callable[[int], str] = "at index {}".format
+) -> str | None:
     """Name the first value of one host sample that breaks a rule, if any does."""
     for column, where, advice in _rules(rows, loc):
         found = np.flatnonzero(where & rows.live)
@@ -140,7 +142,7 @@ def describe_bad_value(rows: Rows, loc: Any) -> str | None:
             shown = "NaN" if np.isnan(value) else f"{value:g}"
             shown += " (infinite)" if np.isinf(value) else ""
             others = f" (and {found.size - 1:,} more)" if found.size > 1 else ""
-            return f"{name} is {shown} at index {found[0]}{others}: {advice}"
+            return f"{name} is {shown} {place(found[0])}{others}: {advice}"
     return None
 
 
