@@ -18,6 +18,7 @@ from jweib.inference._selection import select_best
 from jweib.inference._shape_test import shape_test
 from jweib.model._data import LifeData, from_rows, rows_of
 from jweib.model._status import Case, DataError, FitError, JweibWarning
+from jweib.numerics._dispatch import run_jobs
 
 Record = dict[str, Any]
 
@@ -51,6 +52,11 @@ def _or_reason(compute: Callable[[], Record]) -> Record:
         return compute()
     except (DataError, FitError) as error:
         return {"error": str(error)}
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """Run independent parts side by side, since each spends its time compiling on one core."""
+    return list(run_jobs(lambda task: task(), tasks, np.float64))
 
 
 def _pick(result: Any, *fields: str) -> Record:
@@ -151,8 +157,10 @@ def three_parameter_bounds(data: LifeData, three: Record, settings: Settings) ->
 
 
 def both_fits(data: LifeData, settings: Settings) -> Record:
-    fits = {"two_parameter": two_parameter(data, settings)}
-    return totals(data) | fits | {"three_parameter": three_parameter(data, settings)}
+    two, three = together(
+        lambda: two_parameter(data, settings), lambda: three_parameter(data, settings)
+    )
+    return totals(data) | {"two_parameter": two, "three_parameter": three}
 
 
 def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: str) -> Record:

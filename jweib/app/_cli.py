@@ -5,12 +5,9 @@ import json
 import math
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
-
-import jax
 
 from jweib import __version__
 from jweib.app import _analysis as analysis
@@ -23,6 +20,7 @@ from jweib.inference._edf import STATISTICS
 from jweib.inference._resampling import resample_count
 from jweib.model._arguments import ALTERNATIVES, as_key
 from jweib.model._status import DataError
+from jweib.numerics._compiling import storing_in
 
 _COLUMNS = {
     "time": "failure or suspension times",
@@ -229,7 +227,6 @@ def _run(args: argparse.Namespace) -> str:
     readings = [load(path, **options) for path in args.files]
     for reading in readings:
         reading.check(None if given.get("parameters") == 3 else settings.loc)
-    _cache_compilations()
     as_key(settings.seed), resample_count(settings.sampling(1)["n_resamples"])
     shown = list(map(_read_section, readings))
     if args.command == "report":
@@ -247,23 +244,16 @@ def _run(args: argparse.Namespace) -> str:
     return json.dumps(_strict(record), indent=2, allow_nan=False)
 
 
-def _cache_compilations() -> None:
-    """Keep compiled kernels between runs. The cache is only ever a saving, never a need."""
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-    if jax.config.jax_compilation_cache_dir is None:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jweib")
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError:
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+def _cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jweib")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 2 after one line on standard error."""
     try:
-        text = _run(_parser().parse_args(argv))
+        args = _parser().parse_args(argv)
+        with storing_in(_cache_folder()):
+            text = _run(args)
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except BrokenPipeError:  # the reader, such as head, has all it wants

@@ -37,6 +37,7 @@ from jweib.model._rows import Rows
 from jweib.model._status import DataError, Fault, first_fault, warn
 from jweib.numerics._dispatch import is_traced
 
+_FEW_POINTS = 200
 _BOUNDS = {"exact": exact_bound, "likelihood": likelihood_bound, "wald": wald_bound}
 
 
@@ -181,6 +182,15 @@ def _three_parameter(
     return (jax.vmap(at_one)(at), jnp.array(False)), fault
 
 
+def _at_points(call: Call, points: Numeric, alpha: Numeric, *kernel: Any, **options: Any) -> Any:
+    """Map a kernel of bounds. A small job takes the points singly, and so needs one compilation."""
+    if not call.small or len(points) > _FEW_POINTS:
+        return call.map(*kernel, shared=(points, alpha), **options)
+    parts = [call.map(*kernel, shared=(point[None], alpha), **options) for point in points]
+    values = np.concatenate([part[0][0] for part in parts], axis=-1)
+    return (tuple(values), parts[0][0][1]), earliest(*(part[1] for part in parts))
+
+
 def _settle(method: str, rows: Rows, of: str, parameters: int, known_shape: bool) -> str:
     """The method to use, or the reason why the one asked for does not hold."""
     if method in ("vertex", "edge") and (of != "shape" or parameters == 3):
@@ -270,7 +280,7 @@ def interval(
     call = Call(rows, loc, shape, others=(at, level, key if used == "bootstrap" else None))
     points = np.zeros(1) if at is None else call.cast(at).reshape(-1)
     options = {"of": of, "method": used, "alternative": alternative}
-    kernel = partial(call.map, shared=(points, alpha), **options)
+    kernel = partial(_at_points, call, points, alpha, **options)
     failed = None
     if used == "bootstrap":
         sampling = {"key": key, "count": count, "alpha": alpha}

@@ -60,13 +60,12 @@ class Layout(NamedTuple):
     complete: bool
 
 
-def _rounded(size: int) -> int:
-    """Up to one of a few sizes, so that similar samples share a compilation."""
-    return 1 << (max(size, 4) - 1).bit_length() if size <= 32 else bucket(size, 2)
-
-
-def capacity(count: float) -> int:
-    return _rounded(whole_number("the number of failures", np.ceil(count), 0, _MAX_FAILURES))
+def _capacity(count: float, call: Call) -> int:
+    """Room for `count` rows, from a few sizes, so that similar samples share a compilation."""
+    size = whole_number("the number of failures", np.ceil(count), 0, _MAX_FAILURES)
+    if size <= (512 if call.small else 32):
+        return 1 << (max(size, 32 if call.small else 4) - 1).bit_length()
+    return bucket(size, 2)
 
 
 def _host_counts(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +91,7 @@ def layout_of(call: Call) -> Layout:
         return Layout(length, 0 if complete else length, complete)
     units, failures = known_plan(call)[:2]
     if complete:
-        return Layout(capacity(np.max(units)), 0, True)
+        return Layout(_capacity(np.max(units), call), 0, True)
     count, failed = _host_counts(rows)
     suspended = count > failed
     if is_traced(rows.time):
@@ -101,12 +100,12 @@ def layout_of(call: Call) -> Layout:
         time = np.asarray(rows.time)
         last = np.where(failed > 0, time, -np.inf).max(axis=-1, keepdims=True)
         if np.all(~suspended | (time == last)):
-            return Layout(capacity(np.max(failures)), 0, False)
+            return Layout(_capacity(np.max(failures), call), 0, False)
         ordered = np.sort(np.where(suspended, time, np.inf), axis=-1)
         withdrawals = 1 + int((ordered[..., 1:] > ordered[..., :-1]).sum(axis=-1).max())
     # A resample has more failures than this about once in a billion, and is then stopped early.
     most = np.max(np.minimum(units, failures + 6 * np.sqrt(failures) + 12))
-    return Layout(capacity(most), _rounded(withdrawals), False)
+    return Layout(_capacity(most, call), _capacity(withdrawals, call), False)
 
 
 def plan_of(rows: Rows, log_cumhazard: Array, layout: Layout) -> tuple[Plan, Array]:

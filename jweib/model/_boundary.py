@@ -6,7 +6,7 @@ a `Call` on its inputs, maps one or more kernels over the batch, and finishes.
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -19,14 +19,15 @@ from jweib.model._data import pad_rows
 from jweib.model._rows import Rows, describe_bad_value
 from jweib.model._status import FAULTS_PER_STATUS, DataError, Fault, warn
 from jweib.numerics._budget import Cost, chunk_rows, cost_of, on_cpu
-from jweib.numerics._dispatch import eagerly, is_traced, jit_for_threads, progress_bar, run_jobs
+from jweib.numerics._compiling import HostFunction, stored
+from jweib.numerics._dispatch import eagerly, is_traced, progress_bar, run_jobs
 from jweib.numerics._implicit import isolate
 from jweib.numerics._tiling import one_row
 
 Kernel = Callable[..., tuple[Any, Array]]
 
 _SMALLEST_BUCKET = 256
-_SMALL_BATCH = 2**14  # padded cells up to which compiling costs more than computing
+_FEW_SAMPLES = 16  # up to this, a batch reuses the compilation for one sample
 
 
 def bucket(length: int, smallest: int = _SMALLEST_BUCKET) -> int:
@@ -85,32 +86,42 @@ class Precision:
             return jax.device_put(tree)
 
 
-@lru_cache(maxsize=512)
-def _compiled(kernel: Kernel, static: tuple[tuple[str, Any], ...], axes: int) -> Callable[..., Any]:
-    if axes:
-        return jax.jit(jax.vmap(_compiled(kernel, static, axes - 1), in_axes=(0, None)))
+class _Program:
+    """One kernel with its static options, in each of the forms in which it gets called."""
 
-    def checked(each: tuple[Any, ...], shared: tuple[Any, ...]) -> tuple[Any, Array]:
-        values, fault = kernel(*each, *shared, **dict(static))
-        unexplained = jnp.array([jnp.isnan(leaf).any() for leaf in jax.tree.leaves(values)]).any()
-        return values, jnp.where((fault == 0) & unexplained, int(Fault.NOT_CONVERGED), fault)
+    def __init__(self, kernel: Kernel, static: tuple[tuple[str, Any], ...]) -> None:
+        def checked(each: tuple[Any, ...], shared: tuple[Any, ...]) -> tuple[Any, Array]:
+            values, fault = kernel(*each, *shared, **dict(static))
+            unexplained = jnp.array([jnp.isnan(x).any() for x in jax.tree.leaves(values)]).any()
+            return values, jnp.where((fault == 0) & unexplained, int(Fault.NOT_CONVERGED), fault)
 
-    checked.__name__ = kernel.__name__
-    return jax.jit(isolate(checked))
+        def chunk(each: Any, shared: Any) -> Any:
+            each = jax.tree.map(lambda x: x.astype(jnp.result_type(float)), each)
+            return self.in_trace(1)(each, shared)
+
+        checked.__name__ = kernel.__name__
+        self._name = kernel, static
+        self._by_axes = {0: jax.jit(isolate(checked))}
+        self._descriptions: dict[Any, tuple[Cost, Any]] = {}
+        self.one = HostFunction(self._by_axes[0], self._name, chunks=False)
+        self.chunk = HostFunction(chunk, self._name, chunks=True)
+
+    def in_trace(self, axes: int) -> Callable[..., Any]:
+        if axes not in self._by_axes:
+            self._by_axes[axes] = jax.jit(jax.vmap(self.in_trace(axes - 1), in_axes=(0, None)))
+        return self._by_axes[axes]
+
+    def describe(self, *abstract: Any) -> tuple[Cost, Any]:
+        """The cost and the output shapes for one sample."""
+        single, key = self.in_trace(0), str(abstract)
+        if key not in self._descriptions:
+            self._descriptions[key] = stored(
+                (self._name, key), lambda: (cost_of(single, *abstract), single.eval_shape(*abstract))
+            )
+        return self._descriptions[key]
 
 
-@lru_cache(maxsize=512)
-def _for_chunks(single: Callable[..., Any], dtype: np.dtype) -> Callable[..., Any]:
-    def chunk(each: Any, shared: Any) -> Any:
-        each = jax.tree.map(lambda x: x.astype(dtype), each)
-        return jax.vmap(single, in_axes=(0, None))(each, shared)
-
-    return jit_for_threads(chunk)
-
-
-@lru_cache(maxsize=512)
-def _cost(function: Callable[..., Any], tree: Any, leaves: tuple[Any, ...]) -> Cost:
-    return cost_of(function, *tree.unflatten(leaves))
+_program = lru_cache(maxsize=256)(_Program)
 
 
 def earliest(*faults: Numeric) -> Numeric:
@@ -144,7 +155,9 @@ class Call(Precision):
             raise DataError("a parameter is an empty array")
         self.unpadded, self.sample_shape = rows, core
         padded = bucket(core[-1])
-        if not self.direct and (not self.batch or math.prod(self.batch) * padded <= _SMALL_BATCH):
+        self.small = not self.direct and math.prod(self.batch) <= _FEW_SAMPLES
+        """Whether compiling costs more than computing, so that sizes are rounded up generously."""
+        if self.small:
             rows, core = pad_rows(rows, padded), (*core[:-1], padded)
         self.rows: Rows = self.spread(rows, core)
         self.parameters: tuple[Any, ...] = self.spread(parameters)
@@ -176,37 +189,39 @@ class Call(Precision):
 
         Leaves of `each` start with the batch shape; `shared` is the same for all samples.
         """
-        compiled = partial(_compiled, kernel, tuple(static.items()))
+        program = _program(kernel, tuple(static.items()))
         shared = jax.tree.map(self.cast, shared, is_leaf=lambda x: isinstance(x, Verbatim))
         if self.direct:
-            return compiled(len(self.batch))(jax.tree.map(self.cast, each), shared)
+            return program.in_trace(len(self.batch))(jax.tree.map(self.cast, each), shared)
         with eagerly(self.dtype):
             if self.batch:
-                return self._map_chunks(compiled, each, shared)
-            return jax.tree.map(np.array, compiled(0)(jax.tree.map(self.cast, each), shared))
+                return self._map_chunks(program, each, shared)
+            return jax.tree.map(np.array, program.one(jax.tree.map(self.cast, each), shared))
 
     def _for_transfer(self, piece: np.ndarray) -> np.ndarray:
         """A fresh view needs no copy, and flags travel as bytes."""
         return piece if piece.dtype in (self.dtype, bool) else self.cast(piece)
 
-    def _map_chunks(self, compiled: Callable[[int], Any], each: Any, shared: Any) -> Any:
+    def _map_chunks(self, program: _Program, each: Any, shared: Any) -> Any:
         total, axes = math.prod(self.batch), len(self.batch)
         flat = jax.tree.map(lambda x: np.reshape(x, (total, *x.shape[axes:])), each)
         row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, self.dtype), one_row(flat))
         common = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), shared)
-        leaves, tree = jax.tree.flatten((row, common))
-        size = min(chunk_rows(_cost(compiled(0), tree, tuple(leaves))), bucket(total, 4))
-        function = _for_chunks(compiled(0), self.dtype)
-        out = jax.tree.map(
-            lambda y: np.empty((total, *y.shape), y.dtype), compiled(0).eval_shape(row, shared)
-        )
+        cost, shapes = program.describe(row, common)
+        size = 1 if self.small else min(chunk_rows(cost), bucket(total, 64))
+        out = jax.tree.map(lambda y: np.empty((total, *y.shape), y.dtype), shapes)
+
+        def compute(index: Any) -> Any:
+            if size == 1:
+                part = program.one(jax.tree.map(lambda x: self.cast(x[index.start]), flat), shared)
+                return jax.tree.map(lambda y: np.asarray(y)[None], part)
+            return program.chunk(jax.tree.map(lambda x: self._for_transfer(x[index]), flat), shared)
 
         def work(first: int) -> int:
             count = min(size, total - first)
-            index = slice(first, first + size)
-            if count < size:  # repeat the last row, so that every chunk has one shape
-                index = np.minimum(np.arange(first, first + size), total - 1)  # type: ignore[assignment]
-            part = function(jax.tree.map(lambda x: self._for_transfer(x[index]), flat), shared)
+            # A short last chunk repeats its last row, so that every chunk has one shape.
+            repeated = None if count == size else np.minimum(first + np.arange(size), total - 1)
+            part = compute(slice(first, first + size) if repeated is None else repeated)
             for whole, piece in zip(jax.tree.leaves(out), jax.tree.leaves(part), strict=True):
                 whole[first : first + count] = np.asarray(piece)[:count]
             return count

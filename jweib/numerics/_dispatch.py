@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, TypeVar
 
 import jax
@@ -15,12 +14,6 @@ from jweib.numerics._budget import cores, on_cpu
 
 _Job = TypeVar("_Job")
 _QUIET_SECONDS = 2.0
-# Our threads already fill the cores, so XLA splitting each loop again only adds hand-offs.
-# Options that the installed XLA does not know are left out.
-_THREAD_OPTIONS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_prefer_vector_width": 512,
-}
 
 
 @contextmanager
@@ -28,21 +21,6 @@ def eagerly(dtype: Any) -> Iterator[None]:
     """Compute now and in `dtype`, whatever the caller's precision mode or enclosing trace."""
     with jax.enable_x64(np.dtype(dtype) == np.float64), jax.core.eval_context():
         yield
-
-
-@cache
-def _accepted(option: str, value: Any) -> bool:
-    try:
-        jax.jit(lambda: 0, compiler_options={option: value}).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
-
-
-def jit_for_threads(function: Callable[..., Any]) -> Any:
-    """`jax.jit` for a chunk that has one core to itself. It cannot be called under a trace."""
-    options = _THREAD_OPTIONS.items() if on_cpu() else ()
-    return jax.jit(function, compiler_options={k: v for k, v in options if _accepted(k, v)})
 
 
 def is_traced(tree: Any) -> bool:

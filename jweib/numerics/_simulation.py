@@ -12,7 +12,8 @@ from jax import Array
 from jax.extend.random import threefry_2x32
 
 from jweib.numerics._budget import Cost, chunk_rows, cores, cost_of
-from jweib.numerics._dispatch import eagerly, jit_for_threads, progress_bar, run_jobs
+from jweib.numerics._compiling import HostFunction, stored
+from jweib.numerics._dispatch import eagerly, progress_bar, run_jobs
 from jweib.numerics._tiling import map_tiles
 
 Replicate = Callable[[Any, Array], Any]
@@ -55,14 +56,15 @@ def replicate_in_trace(
 
 @lru_cache(maxsize=128)
 def _compiled_block(function: Replicate, count: int) -> Callable[..., Any]:
-    return jit_for_threads(partial(_block, function, count))
+    return HostFunction(partial(_block, function, count), (function, count), chunks=True)
 
 
 @lru_cache(maxsize=128)
 def _describe(function: Replicate, tree: Any, leaves: tuple[Any, ...], _: bool) -> tuple[Cost, Any]:
     traced = jax.jit(lambda key, arguments: function(arguments, key))
     inputs = tree.unflatten(leaves)
-    return cost_of(traced, *inputs), traced.eval_shape(*inputs)
+    name = function, str(inputs)
+    return stored(name, lambda: (cost_of(traced, *inputs), traced.eval_shape(*inputs)))
 
 
 class Study:
