@@ -25,6 +25,7 @@ Record = dict[str, Any]
 _FIELDS = ("shape", "scale", "loc", "loglik")
 _SCALE_FRACTION = -np.expm1(-1.0)  # the scale is this quantile of the age
 _RESAMPLED_ROWS = {2: 10**8, 3: 5 * 10**6}  # by parameters: a few seconds' worth
+_RESAMPLES = {2: 9999, 3: 1999}
 _MOST_PAIRED_GROUPS = 10
 
 
@@ -40,9 +41,13 @@ class Settings(NamedTuple):
     seed: int | None = None
 
     def sampling(self, failures: float, parameters: int = 2) -> Record:
-        """9,999 resamples unless given, or for a large sample as few as 199."""
+        """The usual number of resamples unless given, or for a large sample as few as 199."""
         affordable = int(_RESAMPLED_ROWS[parameters] / max(failures, 1)) // 100 * 100 - 1
-        count = min(max(affordable, 199), 9999) if self.resamples is None else self.resamples
+        count = (
+            min(max(affordable, 199), _RESAMPLES[parameters])
+            if self.resamples is None
+            else self.resamples
+        )
         return {"n_resamples": count, "key": self.seed}
 
 

@@ -88,7 +88,7 @@ def _parser() -> _Parser:
             "--resamples",
             type=int,
             metavar="N",
-            help="for simulated p-values (9999, fewer for a large file)",
+            help="for simulated p-values (9999; 1999 for three parameters)",
         )
         sub.add_argument("--seed", type=int, metavar="N", help="of the simulation (0)")
         group = sub.add_argument_group("reading", "A COLUMN is a header, a number from 1, or none.")

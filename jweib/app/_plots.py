@@ -18,8 +18,8 @@ from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overl
 from jweib.inference._interval import interval
 from jweib.model._arguments import check_choice
 from jweib.model._arguments import probability as checked_probability
-from jweib.model._boundary import Call
-from jweib.model._data import Data, LifeData, from_rows, rows_of
+from jweib.model._boundary import Call, bucket
+from jweib.model._data import Data, LifeData, from_rows, pad_rows, rows_of
 from jweib.model._likelihood import loglik
 from jweib.model._rows import Rows, data_fault
 from jweib.model._status import Case, DataError, FitError, warn
@@ -73,7 +73,7 @@ def _named(groups: Any) -> list[tuple[str, str, Any]]:
 def _describe(dist: Weibull) -> str:
     if np.isinf(dist.shape):
         return "Gumbel limit"
-    text = f"shape {dist.shape:.3g}, scale {dist.scale:.4g}"
+    text = f"shape {dist.shape:.3g}, scale {dist.scale:.5g}"
     return text + (f", loc {dist.loc:.4g}" if dist.loc else "")
 
 
@@ -165,7 +165,11 @@ def probability(
     ax.set_yticks([p / 100 for p in percents], [f"{p:g}" for p in percents])
     ax.set_ylim(low, min(high, 1 - 1e-12))
     _log_time_axis(ax, times[0], times[-1])
-    _legend(ax, entries + [(handle, text) for text, handle in shared.items()], loc="upper left")
+    _legend(
+        ax,
+        entries + [(handle, text) for text, handle in shared.items()],
+        loc="upper left" if len(groups) == 1 else "lower right",
+    )
     return ax
 
 
@@ -181,7 +185,7 @@ def _curve_times(items: list[tuple[str, str, Any]], laws: list[Weibull], times: 
             seen = np.append(sample.time[sample.count > 0], sample.upper[sample.count > 0])
             latest = seen[seen < np.inf].max()
             ends[-1] = max(min(ends[-1], 2 * latest), latest)
-    return np.linspace(min(0, *(dist.quantile(0.001) for dist in laws)), max(ends), 121)[1:]
+    return np.linspace(min(0, *(dist.quantile(0.001) for dist in laws)), max(ends), 150)
 
 
 def reliability(
@@ -278,8 +282,9 @@ def contour(data: Groups, *, ax: Axes = None, levels: Sequence[float] = (0.5, 0.
             ends = interval(sample, of, method="likelihood", confidence_level=outer)
             ends = np.clip([ends.low, ends.high], ends.estimate / 1e4, ends.estimate * 1e4)
             grids.append(np.geomspace(*ends, 120))
+        padded = from_rows(pad_rows(rows_of(sample), bucket(len(sample.time), 64)))
         laws = Weibull(grids[1][:, None, None], grids[0][None, :, None])
-        drop = np.minimum(2 * (best.loglik - loglik(laws, sample)), 10 * deviances[-1])
+        drop = np.minimum(2 * (best.loglik - loglik(laws, padded)), 10 * deviances[-1])
         lines = ax.contour(*grids, drop, deviances, colors=colour, linewidths=1)
         ax.clabel(
             lines,

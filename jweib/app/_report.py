@@ -119,7 +119,9 @@ def _groups(reading: Reading, settings: analysis.Settings) -> list[str]:
     parts.append(_figures(figures))
     for label, data in groups.items():
         blocks = analysis.lives(data, settings)
-        parts.append(f"<h3>{escape(label)}</h3>" + "".join(map(_block, bounds_blocks(blocks))))
+        parts.append(
+            f"<h3>Group {escape(label)}</h3>" + "".join(map(_block, bounds_blocks(blocks)))
+        )
     return parts
 
 

@@ -65,8 +65,8 @@ def cautions(data: LifeData, fits: Record, choice: int | None) -> list[str]:
     ]
     if beyond:
         found.append(
-            f"No unit was observed beyond {latest:.5g}, so {', '.join(beyond)} rest(s) on the"
-            " Weibull line continuing unchanged."
+            f"No unit was observed beyond {latest:.5g}. These assume that the Weibull line goes on"
+            f" unchanged: {', '.join(beyond)}."
         )
     rare = [
         f"B{b['percent']:g}" for b in bounds.get("b_lives", ()) if b["percent"] * fits["n"] < 100

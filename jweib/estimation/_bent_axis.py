@@ -27,7 +27,7 @@ def bend_axis(y: Array, bend: Array) -> tuple[Array, Array]:
     x = y * jnp.expm1(bend)
     inside = x > -1
     small = bend * jnp.maximum(1, -y) < (0.01 if y.dtype == jnp.float64 else 0.2)
-    direct = log_positive(1 + jnp.where(inside, x, 0)) / jnp.where(bend > 0, bend, 1)
+    direct = log_positive(1 + jnp.where(inside, x, 0)) * (1 / jnp.where(bend > 0, bend, 1))
     # L v is the cumulant generating function of a Bernoulli(y) variable.
     near = jnp.where(small, y, 0)
     q, d = near * (1 - near), 1 - 2 * near

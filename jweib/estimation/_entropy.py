@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jweib.model._arguments import Numeric, check_choice, whole_number
-from jweib.model._boundary import Call
+from jweib.model._boundary import Call, bucket
 from jweib.model._data import Data, rows_of
 from jweib.model._result import Result, label, result
 from jweib.model._rows import (
@@ -240,12 +240,10 @@ def open_call(
     call, units = Call(rows, others=others), None
     if is_traced(rows.count):
         units = rows.time.shape[-1]
-    elif rows.count is not None:
-        total = np.nan_to_num(np.asarray(rows.count, float), posinf=0).sum(axis=-1).max()
-        total = whole_number(
-            f"the number of units for {name}", np.ceil(max(total, 1)), 1, _MAX_UNITS
-        )
-        units = max(total, call.rows.time.shape[-1])
+    elif rows.count is not None or call.small:
+        total = np.nan_to_num(np.asarray(call.rows.count, float), posinf=0).sum(axis=-1).max()
+        units = whole_number(f"the units for {name}", np.ceil(max(total, 1)), 1, _MAX_UNITS)
+        units = bucket(units, 16) if call.small else units
     return call, np.array(RANKS[ranks]), units
 
 

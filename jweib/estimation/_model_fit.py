@@ -140,6 +140,7 @@ def _row_parameters(
         value = jnp.atleast_1d(value).astype(rows.time.dtype)
         return jnp.pad(value, (0, len(rows.time) - len(value)), mode="edge")
 
+    params = jax.tree.map(lambda x: x.astype(rows.time.dtype), params)  # a line search may widen
     return tuple(map(spread, model(tracers, params)))
 
 

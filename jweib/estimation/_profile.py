@@ -178,13 +178,13 @@ def search_profile(
         share = jnp.where(limit, 0, rise(left) / (rise(left) - rise(right)))
         share = jnp.where(jnp.isinf(right.offset), 0.1, share)
 
+        # Across a corner of the likelihood a secant is so steep that its step would look final.
+        steepest = 1e3 * (rise(right) - rise(left)) / (high - low)
+
         def evaluate(x: Array, previous: Point) -> tuple[Array, Array, Point]:
             point = profile(jnp.expm1(x), previous.log_slope, ~active)
-            return (
-                rise(point),
-                (rise(point) - rise(previous)) / (x - jnp.log1p(previous.bend)),
-                point,
-            )
+            secant = (rise(point) - rise(previous)) / (x - jnp.log1p(previous.bend))
+            return rise(point), jnp.minimum(secant, steepest), point
 
         root = find_root(
             evaluate,

@@ -6,7 +6,7 @@ observed. Summation by parts gives the textbook formulas for a complete sample.
 """
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jweib.model._rows import Rows, at_risk
 from jweib.numerics._elementary import log_one_minus_exp
@@ -44,3 +44,18 @@ def edf_statistic(rows: Rows, u: Array, statistic: str) -> Array:
     if statistic == "watson":
         squares -= (jnp.sum(jump * gap) + end_gap**2 / 2) ** 2 / z_end
     return n * squares
+
+
+def null_size(rows: Rows, u: Array, statistic: str) -> Array:
+    """Roughly the statistic's mean under the fitted law, given how many units ran at each time.
+
+    Under censoring that varies widely between resamples. Comparing statistics in these units
+    keeps the bootstrap from being conservative.
+    """
+    hazard = lax.cummax(jnp.where(rows.live, jnp.exp(u), 0))
+    gain = jnp.diff(hazard, prepend=0)
+    growth = gain / jnp.maximum(at_risk(rows), 1)
+    middle = hazard - gain / 2
+    variance = (jnp.cumsum(growth) - growth / 2) * jnp.exp(-2 * middle)  # Greenwood's
+    weight = 1 / -jnp.expm1(-middle) if statistic == "ad" else jnp.exp(-middle)
+    return rows.weight.sum() * jnp.sum(jnp.where(gain > 0, variance * weight * gain, 0))

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jweib.estimation._fit import FitResult, fit_fields
 from jweib.estimation._fit3 import Estimate3, Fit3Result, fit3_kernel, three_parameter
 from jweib.estimation._mle import maximum_likelihood
-from jweib.inference._edf import STATISTICS, edf_statistic
+from jweib.inference._edf import STATISTICS, edf_statistic, null_size
 from jweib.inference._limit_laws import limit_pvalue
 from jweib.inference._resampling import draw_with, failed_resamples_note, resample, resample_count
 from jweib.inference._schemes import Layout, Plan, bend_hazards, draw_rows, layout_of, plan_of
@@ -41,17 +41,26 @@ class GofResult(Result):
         return self.fit._notes() + failed_resamples_note(self.failed_resamples, self.n_resamples)
 
 
+def _standardised(value: Array, rows: Rows, u: Array, plan: Plan, statistic: str) -> Array:
+    """What is compared with its resamples: the statistic itself, unless units are withdrawn."""
+    if plan.hazards is None:
+        return value
+    return value / jnp.where(jnp.isinf(plan.stop), null_size(rows, u, statistic), 1)
+
+
 def _judge(
     rows: Rows, u: Array, inverse_shape: Array | None, statistic: str, layout: Layout | None
 ) -> tuple[tuple[Array, Any], Array]:
-    """The statistic of sorted rows, with its plan, or without a `layout` its limit p-value."""
+    """The statistic of sorted rows, with what the bootstrap needs, or without a `layout` its limit p-value."""
     value = edf_statistic(rows, u, statistic)
     if layout is None:
         fault = first_fault((is_censored(rows), Fault.CENSORED))
         c = jnp.full_like(value, 0.5) if inverse_shape is None else inverse_shape
         return (value, limit_pvalue(value, c, statistic)), fault
-    plan, fault = plan_of(*lax.stop_gradient((rows, u)), layout)
-    return (value, plan.own_stream(value, always=inverse_shape is not None)), fault
+    fixed = lax.stop_gradient((value, rows, u))
+    plan, fault = plan_of(*fixed[1:], layout)
+    plan = plan.own_stream(value, always=inverse_shape is not None)
+    return (value, (_standardised(*fixed, plan, statistic), plan)), fault
 
 
 def _observe_two(rows: Rows, *, statistic: str, layout: Layout | None) -> tuple[Any, Array]:
@@ -73,7 +82,8 @@ def _observe_three(
 def _draw_two(key: Array, plan: Plan, *, statistic: str, layout: Layout) -> tuple[Array, Array]:
     rows = draw_rows(key, plan, layout)
     fit = maximum_likelihood(rows, jnp.zeros_like(plan.units))
-    return edf_statistic(rows, fit.log_cumhazard(rows), statistic), fit.fault
+    u = fit.log_cumhazard(rows)
+    return _standardised(edf_statistic(rows, u, statistic), rows, u, plan, statistic), fit.fault
 
 
 def _draw_three(
@@ -81,7 +91,8 @@ def _draw_three(
 ) -> tuple[Array, Array]:
     rows = bend_hazards(draw_rows(key, plan, layout), inverse_shape)
     fit, fault = three_parameter(rows)
-    return edf_statistic(rows, fit.log_cumhazard(rows), statistic), fault
+    u = fit.log_cumhazard(rows)
+    return _standardised(edf_statistic(rows, u, statistic), rows, u, plan, statistic), fault
 
 
 def gof_test(
@@ -114,17 +125,18 @@ def gof_test(
     options = {"statistic": statistic, "layout": layout}
     if parameters == 2:
         (fields, (value, null)), fault = call.map(_observe_two, call.rows, **options)
-        draw, design, pivotal = draw_with(_draw_two, **options), (null,), layout
+        draw, shape, pivotal = draw_with(_draw_two, **options), [], layout
     else:
         (fields, fit), fault = call.map(fit3_kernel, call.rows)
         (c, (value, null)), later = call.map(_observe_three, call.rows, fit, **options)
+        draw, shape, pivotal = draw_with(_draw_three, **options), [c], None
         fault = earliest(fault, later)
-        draw, design, pivotal = draw_with(_draw_three, **options), (null, c), None  # type: ignore[assignment]
     if layout is None:
         pvalue, failed, count = null, namespace(fault).zeros_like(fault), 0
     else:
+        observed, design = null[0], (null[1], *shape)
         tails, fault = resample(
-            call, draw, design, value, fault, key=key, count=count, pivotal=pivotal
+            call, draw, design, observed, fault, key=key, count=count, pivotal=pivotal
         )
         pvalue, failed = tails.above, tails.failed
     values = call.blank((value, pvalue, failed, fields), fault)

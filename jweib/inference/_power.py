@@ -40,7 +40,7 @@ def _rejection(outcome: Any, alpha: Numeric) -> Array:
     if decision.dtype == bool:
         return jnp.where(getattr(outcome, "status", 0) != 0, jnp.nan, decision.astype(float))
     rejected = decision <= jnp.asarray(alpha, decision.dtype)
-    return jnp.where(jnp.isnan(decision), jnp.nan, rejected.astype(float))
+    return jnp.where(jnp.isnan(decision), jnp.nan, rejected.astype(decision.dtype))
 
 
 def power(

@@ -25,6 +25,8 @@ def _holds_jax(value: Any) -> bool:
 
 def as_array(value: Any, name: str) -> Numeric:
     """A real JAX or NumPy array, without a copy where `value` already is one."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value
     if isinstance(value, jax.Array) and value.dtype.kind != "c":
         return value
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
@@ -46,6 +48,11 @@ def as_array(value: Any, name: str) -> Numeric:
         )
         raise DataError(f"{name} must hold real numbers, not {kind}; convert it first")
     return array
+
+
+def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """`np.broadcast_shapes`, without its cost in the usual case."""
+    return shapes[0] if len(set(shapes)) == 1 else np.broadcast_shapes(*shapes)
 
 
 def namespace(*trees: Any) -> Any:
@@ -114,6 +121,8 @@ def probability(name: str, value: Any) -> Numeric:
 
 def row_parameter(name: str, value: Any, *, positive: bool = False) -> Numeric:
     """A parameter that may differ by sample. A bad scalar raises; a bad element fails its row."""
+    if isinstance(value, float) and (0 if positive else -np.inf) < value < np.inf:
+        return np.array(value)
     array = as_array(value, name)
     if array.ndim > 0:
         return array

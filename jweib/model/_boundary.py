@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jweib.model._arguments import Numeric, namespace
+from jweib.model._arguments import Numeric, common_shape, namespace
 from jweib.model._data import pad_rows
 from jweib.model._rows import Rows, describe_bad_value
 from jweib.model._status import FAULTS_PER_STATUS, DataError, Fault, warn
 from jweib.numerics._budget import Cost, chunk_rows, cost_of, on_cpu
-from jweib.numerics._compiling import HostFunction, stored
+from jweib.numerics._compiling import HostFunction, Packed, stored
 from jweib.numerics._dispatch import eagerly, is_traced, progress_bar, run_jobs
 from jweib.numerics._implicit import isolate
 from jweib.numerics._tiling import one_row
@@ -52,7 +52,7 @@ class Precision:
     """Where a call computes, and in which dtype, given its inputs."""
 
     def __init__(self, *inputs: Any) -> None:
-        leaves = jax.tree.leaves(inputs)
+        leaves = [x for x in jax.tree.leaves(inputs) if not isinstance(x, np.ndarray)]
         floats = [
             x for x in leaves if isinstance(x, Array) and jnp.issubdtype(x.dtype, jnp.floating)
         ]
@@ -69,12 +69,13 @@ class Precision:
 
     def cast(self, leaf: Any) -> Any:
         """A leaf in the working dtype. Host arrays are copied: JAX may remember an array's mode."""
+        if isinstance(leaf, np.ndarray):
+            return np.array(leaf, self.dtype)
         if isinstance(leaf, Verbatim) or _is_key(leaf):
             return leaf
         if self.direct and isinstance(leaf, Array):
             return jnp.asarray(leaf, self.dtype)
-        with np.errstate(over="ignore"):
-            return np.array(leaf, self.dtype)
+        return np.array(leaf, self.dtype)
 
     def deliver(self, tree: Any) -> Any:
         """Results as the kind of array that came in."""
@@ -103,8 +104,14 @@ class _Program:
         self._name = kernel, static
         self._by_axes = {0: jax.jit(isolate(checked))}
         self._descriptions: dict[Any, tuple[Cost, Any]] = {}
-        self.one = HostFunction(self._by_axes[0], self._name, chunks=False)
+        self._one = HostFunction(
+            lambda *args: Packed.of(self.in_trace(0)(*args)), self._name, chunks=False
+        )
         self.chunk = HostFunction(chunk, self._name, chunks=True)
+
+    def one(self, each: Any, shared: Any) -> Any:
+        """The NumPy results for one host sample."""
+        return self._one(each, shared).unpack()
 
     def in_trace(self, axes: int) -> Callable[..., Any]:
         if axes not in self._by_axes:
@@ -116,7 +123,8 @@ class _Program:
         single, key = self.in_trace(0), str(abstract)
         if key not in self._descriptions:
             self._descriptions[key] = stored(
-                (self._name, key), lambda: (cost_of(single, *abstract), single.eval_shape(*abstract))
+                (self._name, key),
+                lambda: (cost_of(single, *abstract), single.eval_shape(*abstract)),
             )
         return self._descriptions[key]
 
@@ -146,7 +154,7 @@ class Call(Precision):
         core = rows.time.shape[-2:] if groups else rows.time.shape[-1:]
         shapes = [rows.time.shape[: -len(core)], *(p.shape for p in jax.tree.leaves(parameters))]
         try:
-            self.batch: tuple[int, ...] = np.broadcast_shapes(*shapes)
+            self.batch: tuple[int, ...] = common_shape(*shapes)
         except ValueError:
             raise DataError(
                 f"parameters of shapes {shapes[1:]} do not broadcast with the batch {shapes[0]}"
@@ -196,7 +204,7 @@ class Call(Precision):
         with eagerly(self.dtype):
             if self.batch:
                 return self._map_chunks(program, each, shared)
-            return jax.tree.map(np.array, program.one(jax.tree.map(self.cast, each), shared))
+            return program.one(jax.tree.map(self.cast, each), shared)
 
     def _for_transfer(self, piece: np.ndarray) -> np.ndarray:
         """A fresh view needs no copy, and flags travel as bytes."""
@@ -214,7 +222,7 @@ class Call(Precision):
         def compute(index: Any) -> Any:
             if size == 1:
                 part = program.one(jax.tree.map(lambda x: self.cast(x[index.start]), flat), shared)
-                return jax.tree.map(lambda y: np.asarray(y)[None], part)
+                return jax.tree.map(lambda y: y[None], part)
             return program.chunk(jax.tree.map(lambda x: self._for_transfer(x[index]), flat), shared)
 
         def work(first: int) -> int:
@@ -249,7 +257,7 @@ class Call(Precision):
 
         `loc` is the known location that the kernel checked times against, if there was one.
         """
-        if not self.traced and np.any(fault):
+        if not self.traced and np.count_nonzero(fault):
             self._report(np.asarray(fault), loc)
         return self.deliver((values, fault // FAULTS_PER_STATUS))
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jweib.model._arguments import Numeric, as_array, namespace
+from jweib.model._arguments import Numeric, as_array, common_shape, namespace
 from jweib.model._rows import Rows, describe_bad_value
 from jweib.model._status import DataError
 from jweib.numerics._dispatch import is_traced
@@ -49,13 +49,13 @@ def _as_rows(time: Any, name: str = "time", **others: Any) -> Rows:
         if value is not None:
             columns[label] = _column(value, label, columns["time"].shape)
     try:
-        shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
+        shape = common_shape(*(column.shape for column in columns.values()))
     except ValueError:
         shapes = ", ".join(f"{label} {column.shape}" for label, column in columns.items())
         raise DataError(f"mismatched batch shapes: {shapes}") from None
 
     def convert(column: Numeric) -> Numeric:
-        if not is_traced(column) and not jnp.issubdtype(column.dtype, jnp.floating):
+        if column.dtype.kind in "biu" and not is_traced(column):
             column = np.asarray(column)
         if isinstance(column, np.ndarray) and len(shape) == 1:  # a batch is too large to copy
             column = np.array(column, np.float64)
@@ -223,13 +223,12 @@ def pad_rows(rows: Rows, length: int) -> Rows:
     """Lengthen the sample axis with rows of count 0."""
 
     def pad(column: Numeric) -> Numeric:
-        xp = namespace(column)
+        xp = np if isinstance(column, np.ndarray) else jnp
         filler = xp.zeros((*column.shape[:-1], length - column.shape[-1]), column.dtype)
         return xp.concatenate([column, filler], axis=-1)
 
-    if rows.count is None:
-        rows = rows._replace(count=np.ones(rows.time.shape))
-    return jax.tree.map(pad, rows)
+    count = np.ones(rows.time.shape) if rows.count is None else rows.count
+    return Rows(*(None if c is None else pad(c) for c in (*rows[:2], count, *rows[3:])))
 
 
 def stack_rows(samples: Iterable[Data] | Mapping[Any, Data], axis: int) -> Rows:

@@ -11,9 +11,7 @@ from jax.extend import core
 MEMORY_VARIABLE = "JWEIB_MEMORY_MB"
 _HOST_MEMORY_MB = 512
 _LIVE_ARRAYS = 12  # arrays as large as the largest that a kernel may hold at once
-_CACHE_BYTES = (
-    64 * 1024
-)  # the largest array of a CPU tile, so that a dozen fit in L2
+_CACHE_BYTES = 64 * 1024  # the largest array of a CPU tile, so that a dozen fit in L2
 _CHUNK_WORK = 2**25  # element operations in a CPU chunk: a few milliseconds
 _LOOP_TRIPS = 4  # assumed of a loop whose length is not known
 

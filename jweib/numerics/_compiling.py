@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import os
 import pickle
 import platform
@@ -10,11 +11,14 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 
 from jweib.numerics._budget import on_cpu
 
@@ -47,7 +51,9 @@ def storing_in(folder: Path) -> Iterator[None]:
     """
     global _store
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    setting = [(k, v) for k, v in sorted(os.environ.items()) if k.startswith(("JAX_", "XLA_", "JWEIB_"))]
+    setting = [
+        (k, v) for k, v in sorted(os.environ.items()) if k.startswith(("JAX_", "XLA_", "JWEIB_"))
+    ]
     identity = repr((sys.version, jax.__version__, jax.lib.__version__, platform.node(), setting))
     digest = hashlib.sha256(identity.encode() + b"".join(map(Path.read_bytes, sources)))
     before, _store = _store, folder / digest.hexdigest()[:16]
@@ -132,3 +138,30 @@ class HostFunction:
                 self._loaded[path] = self._from_store(path, args)
             function = self._jit() if path is None else self._loaded[path]
         return function(*args)
+
+
+@partial(jax.tree_util.register_dataclass, data_fields=["flat"], meta_fields=["tree", "layout"])
+@dataclass(frozen=True)
+class Packed:
+    """A pytree as one vector, since fetching each small array costs more than computing it.
+
+    Its integers must be small enough to be exact as floats.
+    """
+
+    flat: jax.Array
+    tree: Any
+    layout: tuple[tuple[tuple[int, ...], np.dtype], ...]
+
+    @classmethod
+    def of(cls, values: Any) -> "Packed":
+        leaves, tree = jax.tree.flatten(values)
+        flat = jnp.concatenate([jnp.ravel(leaf).astype(float) for leaf in leaves])
+        return cls(flat, tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+
+    def unpack(self) -> Any:
+        flat, leaves, first = np.asarray(self.flat), [], 0
+        for shape, dtype in self.layout:
+            last = first + math.prod(shape)
+            leaves.append(flat[first:last].astype(dtype).reshape(shape))
+            first = last
+        return self.tree.unflatten(leaves)

@@ -30,7 +30,9 @@ def minimize_smoothed(
     """
     first, last = smoothing
     eps = epsilon(start)
-    lengths = jnp.array(_LENGTHS, start.dtype)
+    lengths = jnp.array(_LENGTHS if steps else _LENGTHS[:1], start.dtype)  # corners need a search
+
+    widen = 8 if steps else 2
 
     def advance(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         x, reach, _, step = carry
@@ -47,9 +49,11 @@ def minimize_smoothed(
         # Within rounding of the best, the full step wins: it is the one that zeroes the gradient.
         best = jnp.argmin(values.at[0].add(-16 * eps * value))
         gained = values[best] <= value * (1 + 16 * eps)
-        reach = jnp.where(gained, jnp.minimum(8 * reach, 1), jnp.minimum(reach, size) * 1e-3)
+        reach = jnp.where(
+            gained, jnp.minimum(widen * reach, 2), jnp.minimum(reach, size) * lengths[-1] / 4
+        )
         promised = jnp.abs(gradient @ newton) / value
-        settled = (step >= steps) & ((size <= eps**0.7) | (reach <= eps) | (promised <= eps))
+        settled = (step >= steps) & ((size <= eps**0.7) | (reach <= eps) | (promised <= 16 * eps))
         # Rounding can keep the steps going; at the end, a promised gain this small is as good.
         settled |= (step + 1 == steps + _SETTLING_STEPS) & (promised <= eps**0.4)
         return jnp.where(gained, trials[best], x), reach, settled, step + 1

@@ -1,0 +1,272 @@
+"""Measure the size of every test and the coverage of every interval.
+
+python benchmarks/calibration.py [--write] [SECTION ...]
+"""
+
+import argparse
+import warnings
+import zlib
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pages import publish, table
+from scipy.special import gamma
+from tqdm import tqdm
+
+import jweib
+from jweib import LifeData
+
+Rng = np.random.Generator
+Sampler = Callable[[Rng, int], LifeData]
+Measure = Callable[[Sampler, Rng], str]
+
+SIZES = (5, 10, 20, 50, 100)
+MANY, FEWER = 20_000, 2000
+SHAPE, LOC = 2.0, 1.0
+
+
+def truths(shape: float, loc: float = 0.0) -> dict[str, tuple[dict[str, Any], float]]:
+    """Each quantity's arguments to `interval`, and its true value at scale 1."""
+    b10 = loc + (-np.log(0.9)) ** (1 / shape)
+    return {
+        "shape": ({"of": "shape"}, shape),
+        "scale": ({"of": "scale"}, 1.0),
+        "B10": ({"of": "quantile", "at": 0.1}, b10),
+        "reliability": ({"of": "reliability", "at": b10}, 0.9),
+        "mean": ({"of": "mean"}, loc + gamma(1 + 1 / shape)),
+        "loc": ({"of": "loc"}, loc),
+    }
+
+
+def sampler(
+    n: int, shape: float = SHAPE, loc: float = 0.0, scheme: str = "", share: float = 0
+) -> Sampler:
+    """Samples of n, of which `share` is censored on average."""
+
+    def draw(rng: Rng, count: int) -> LifeData:
+        life = loc + rng.weibull(shape, (count, n))
+        if scheme == "type I":
+            end = (-np.log(share)) ** (1 / shape)
+        elif scheme == "type II":
+            end = np.sort(life)[:, round(n * (1 - share)) - 1, None]
+        elif scheme == "random":
+            end = ((1 - share) / share) ** (1 / shape) * rng.weibull(shape, life.shape)
+        else:
+            end = np.inf
+        # Padding to two lengths spares most compilations.
+        length = 20 if n <= 20 else 100
+        time, event = (
+            np.pad(x, [(0, 0), (0, length - n)], "edge")
+            for x in (np.minimum(life, end), life <= end)
+        )
+        return LifeData(time, event, np.arange(length) < n)
+
+    return draw
+
+
+def rate(hits: np.ndarray, valid: np.ndarray, shared_error: float = 0.0) -> str:
+    """A percentage of the valid samples, its standard error, and the share without a result."""
+    if valid.sum() < 50:
+        return "-"
+    p = hits[valid].mean()
+    error = np.sqrt(p * (1 - p) / valid.sum() + shared_error**2)
+    failed = f" [{100 * (1 - valid.mean()):.0f}%]" if valid.mean() < 0.995 else ""
+    return f"{100 * p:.1f} ± {100 * error:.1f}{failed}"
+
+
+def size(
+    test: Callable[..., Any], count: int, samples: int = 1, *, one_null: bool = False
+) -> Measure:
+    def measure(draw: Sampler, rng: Rng) -> str:
+        result = test(*(draw(rng, count) for _ in range(samples)))
+        shared = np.sqrt(0.05 * 0.95 / 9999) if one_null else 0.0
+        return rate(result.pvalue <= 0.05, result.status == 0, shared)
+
+    return measure
+
+
+def coverage(truth: tuple[dict[str, Any], float], count: int, **options: Any) -> Measure:
+    """A batch shares its bootstrap draws, so bootstrap bounds go in 40 batches with a key each."""
+    arguments, value = truth
+    batches = 40 if options.get("method") == "bootstrap" else 1
+
+    def measure(draw: Sampler, rng: Rng) -> str:
+        results = [
+            jweib.interval(
+                draw(rng, count // batches), n_resamples=199, key=key, **arguments, **options
+            )
+            for key in range(batches)
+        ]
+        hits = np.array([(r.low <= value) & (value <= r.high) for r in results])
+        shared = np.sqrt(0.05 * 0.95 / 199 / batches) if batches > 1 else 0.0
+        # An empty vertex interval is an answer, and a miss.
+        valid = np.array([(r.status == 0) | (options.get("method") == "vertex") for r in results])
+        return rate(hits, valid, shared)
+
+    return measure
+
+
+def grid(measures: dict[str, Measure], columns: dict[str, Sampler]) -> str:
+    rows = []
+    for name, measure in tqdm(measures.items(), leave=False, disable=None):
+        seeds = (zlib.crc32(f"{name} {column}".encode()) for column in columns)
+        cells = map(measure, columns.values(), map(np.random.default_rng, seeds))
+        rows.append([name, *cells])
+    return table(["", *columns], rows)
+
+
+def by_size(sizes: Iterable[int] = SIZES, **options: Any) -> dict[str, Sampler]:
+    return {f"n = {n}": sampler(n, **options) for n in sizes}
+
+
+def equal_shapes(x: LifeData, y: LifeData, **options: Any) -> Any:
+    return jweib.equal_shape_test([x, y], **options)
+
+
+def tests() -> str:
+    measures = {}
+    for statistic in ("ad", "cvm", "watson"):
+        for method in ("bootstrap", "asymptotic"):
+            test = partial(jweib.gof_test, statistic=statistic, method=method)
+            measures[f"`gof_test` {statistic}, {method}"] = size(
+                test, MANY, one_null=method == "bootstrap"
+            )
+    for method in ("exact", "likelihood", "vertex", "edge"):
+        measures[f"`shape_test` {method}"] = size(
+            partial(jweib.shape_test, shape=SHAPE, method=method), MANY
+        )
+    for statistic in "RST":
+        measures[f"`scale_test` {statistic}"] = size(
+            partial(jweib.scale_test, statistic=statistic), MANY, 2, one_null=True
+        )
+    measures["`equal_shape_test`"] = size(equal_shapes, MANY, 2, one_null=True)
+    return grid(measures, by_size())
+
+
+def intervals() -> str:
+    measures = {}
+    for name, truth in truths(SHAPE).items():
+        methods = {"shape": ["exact", "vertex", "edge"], "mean": []}.get(name, ["exact"])
+        for method in [*methods, "likelihood", "wald", "bootstrap"] if name != "loc" else []:
+            count = 2 * FEWER if method == "bootstrap" else MANY
+            measures[f"{name}, {method}"] = coverage(truth, count, method=method)
+    for method in ("exact", "likelihood", "wald"):
+        measures[f"scale at a known shape, {method}"] = coverage(
+            truths(SHAPE)["scale"], MANY, method=method, shape=SHAPE
+        )
+    return grid(measures, by_size())
+
+
+def unbiased_mean(draw: Sampler, rng: Rng, method: str) -> str:
+    data = draw(rng, MANY)
+    ratio = jweib.fit(data, method=method).shape[data.failures >= 3] / SHAPE
+    return f"{100 * ratio.mean():.1f} ± {100 * ratio.std() / np.sqrt(ratio.size):.1f}"
+
+
+def censoring() -> str:
+    settings = [("type I", 0.5, 20), ("random", 0.5, 20), ("random", 0.5, 100)]
+    settings += [(scheme, 0.9, 100) for scheme in ("type I", "type II", "random")]
+    columns = {
+        f"{s}, {share:.0%}, n = {n}": sampler(n, scheme=s, share=share) for s, share, n in settings
+    }
+
+    def resampled(test: Callable[..., Any], samples: int) -> Measure:
+        def measure(draw: Sampler, rng: Rng) -> str:
+            pivotal = draw is columns["type II, 90%, n = 100"]
+            options = {} if pivotal else {"n_resamples": 99}
+            return size(partial(test, **options), 2 * FEWER, samples, one_null=pivotal)(draw, rng)
+
+        return measure
+
+    measures = {
+        "size, `gof_test` ad": resampled(jweib.gof_test, 1),
+        "size, `shape_test` auto": size(partial(jweib.shape_test, shape=SHAPE), MANY),
+        "size, `scale_test` R": resampled(jweib.scale_test, 2),
+        "size, `equal_shape_test`": resampled(equal_shapes, 2),
+    }
+    for name in ("shape", "scale", "B10"):
+        for method in ("likelihood", "wald", "bootstrap"):
+            count = FEWER if method == "bootstrap" else MANY // 2
+            measures[f"coverage, {name}, {method}"] = coverage(
+                truths(SHAPE)[name], count, method=method
+            )
+    measures["coverage, scale at a known shape, exact"] = coverage(
+        truths(SHAPE)["scale"], MANY, shape=SHAPE
+    )
+    for method in ("mle", "unbiased"):
+        measures[f"mean shape as % of the true, {method}"] = partial(unbiased_mean, method=method)
+    return grid(measures, columns)
+
+
+def regression() -> str:
+    def measure(n: int, share: float) -> str:
+        rng, stress = np.random.default_rng(n), np.linspace(1, 2, n)
+        life = np.exp(-2 * stress) * rng.weibull(SHAPE, (MANY // 4, n))
+        end = np.quantile(life, 1 - share) if share else np.inf
+        bounds = jweib.regress(LifeData(np.minimum(life, end), life <= end), stress).interval(
+            0.0, at=0.1
+        )
+        b10 = truths(SHAPE)["B10"][1]
+        return rate((bounds.low <= b10) & (b10 <= bounds.high), bounds.status == 0)
+
+    sizes = (10, 20, 100)
+    rows = [
+        [f"{share:.0%} censored", *(measure(n, share) for n in sizes)] for share in (0, 0.5, 0.9)
+    ]
+    return table(["", *(f"n = {n}" for n in sizes)], rows)
+
+
+def three_tests() -> str:
+    tested = {
+        "`gof_test` bootstrap": partial(jweib.gof_test, parameters=3, n_resamples=99),
+        "`gof_test` asymptotic": partial(jweib.gof_test, parameters=3, method="asymptotic"),
+        "`entropy_test`": partial(jweib.entropy_test, n_resamples=59),
+    }
+    rows = []
+    for name, test in tested.items():
+        for shape in tqdm((0.7, 1, 2, 4, 8), leave=False, disable=None):
+            rng = np.random.default_rng(zlib.crc32(f"{name} {shape}".encode()))
+            results = [test(LOC + rng.weibull(shape, (FEWER, n))) for n in SIZES]
+            rows.append(
+                [
+                    f"{name}, shape {shape}",
+                    *(rate(r.pvalue <= 0.05, r.status == 0) for r in results),
+                ]
+            )
+    return table(["", *by_size()], rows)
+
+
+def overlap() -> str:
+    def measure(draw: Sampler, rng: Rng) -> str:
+        result = jweib.entropy_overlap(draw(rng, 400))
+        return rate(result.reject, result.status == 0)
+
+    return grid({"`entropy_overlap`, nominal 10%": measure}, by_size((5, 10, 20), loc=LOC))
+
+
+def three_intervals() -> str:
+    true = truths(3.5, LOC)
+    measures = {
+        f"{name}, {method}": coverage(true[name], 1000, method=method, parameters=3)
+        for name in ("shape", "loc", "B10")
+        for method in ("likelihood", "wald", "bootstrap")
+    }
+    return grid(measures, by_size((10, 20, 100), shape=3.5, loc=LOC))
+
+
+SECTIONS = [tests, intervals, censoring, regression, three_tests, overlap, three_intervals]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=" ".join(s.__name__ for s in SECTIONS))
+    parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", jweib.JweibWarning)  # failed samples are counted in the tables
+    known = {section.__name__: section for section in SECTIONS}
+    for name in args.sections or known:
+        text = known[name]()
+        print(f"\n{name}\n{text}", flush=True)
+        if args.write:
+            publish("calibration.md", name, text)

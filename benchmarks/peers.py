@@ -1,0 +1,81 @@
+"""The programs that jweib is timed against. Each maps samples to their fitted shapes."""
+
+import importlib.util
+import math
+from collections.abc import Callable
+
+import numba
+import numpy as np
+from scipy import stats
+
+
+@numba.njit(parallel=True, fastmath=True)
+def numba_fit(x: np.ndarray) -> np.ndarray:
+    """Shape and scale by Newton's method, tuned: logs taken once, a moment start, no allocation
+    in the inner loop, fast math, and no last pass, as the final step is carried analytically."""
+    rows, n = x.shape
+    out = np.empty((rows, 2))
+    for block in numba.prange((rows + 255) // 256):
+        v = np.empty(n)
+        for row in range(block * 256, min(rows, block * 256 + 256)):
+            mean, square, top = 0.0, 0.0, -1e300
+            for i in range(n):
+                v[i] = math.log(x[row, i])
+                mean, square, top = mean + v[i] / n, square + v[i] * v[i] / n, max(top, v[i])
+            shape = math.pi / math.sqrt(6 * (square - mean * mean))
+            for i in range(n):
+                v[i] -= top
+            for _ in range(50):
+                s0, s1, s2 = 0.0, 0.0, 0.0
+                for i in range(n):
+                    w = math.exp(shape * v[i])
+                    s0, s1, s2 = s0 + w, s1 + w * v[i], s2 + w * v[i] * v[i]
+                tilted = s1 / s0
+                step = (mean - top + 1 / shape - tilted) / (s2 / s0 - tilted**2 + 1 / shape**2)
+                shape = max(shape + step, shape / 2)
+                if abs(step) < 1e-6 * shape:
+                    break
+            out[row, 0] = shape
+            out[row, 1] = math.exp(top + (math.log(s0 / n) + step * tilted) / shape)
+    return out
+
+
+def scipy_fit(x: np.ndarray) -> float:
+    return stats.weibull_min.fit(x, floc=0)[0]
+
+
+def _lifelines(x: np.ndarray) -> float:
+    from lifelines import WeibullFitter
+
+    return WeibullFitter().fit(x).rho_
+
+
+def _reliability(x: np.ndarray) -> float:
+    from reliability.Fitters import Fit_Weibull_2P
+
+    return Fit_Weibull_2P(failures=x, show_probability_plot=False, print_results=False).beta
+
+
+def _surpyval(x: np.ndarray) -> float:
+    from surpyval import Weibull
+
+    return Weibull.fit(x).params[1]
+
+
+def _predictr(x: np.ndarray) -> float:
+    from predictr import Analysis
+
+    analysis = Analysis(df=x.tolist())
+    analysis.mle()
+    return analysis.beta
+
+
+def libraries() -> dict[str, Callable[[np.ndarray], float] | None]:
+    """Each library's fit, or None if it is not installed."""
+    fits = {
+        "lifelines": _lifelines,
+        "reliability": _reliability,
+        "SurPyval": _surpyval,
+        "predictr": _predictr,
+    }
+    return {name: f if importlib.util.find_spec(name.lower()) else None for name, f in fits.items()}

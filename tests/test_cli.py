@@ -1,0 +1,186 @@
+import base64
+import json
+import os
+import re
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import DATA, SPRINGS
+
+import jweib
+from jweib.app import _report
+from jweib.app._cli import main
+from jweib.app._verdict import favoured
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*args, code=0):
+        assert main(list(map(str, args))) == code
+        out, err = capsys.readouterr()
+        assert (out == "" and err.count("\n") == 1) if code else err == ""
+        if "--json" in args and not code:
+            return json.loads(out, parse_constant=pytest.fail)
+        return out or err
+
+    return run
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="data.csv"):
+        (tmp_path / name).write_text(content, encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+def test_fit_in_words_and_in_json(run):
+    text = run("fit", DATA / "springs.csv", "--b-life", 10)
+    for part in (
+        "Case A",
+        "2.3755",
+        "78.240",
+        "99.011",
+        "0.2599",
+        "80.830",
+        "every row is a failure",
+    ):
+        assert part in text
+    record = run("fit", DATA / "aircraft-7910.csv", "--json")
+    assert (record["n"], record["failures"]) == (15, 15)
+    three = record["three_parameter"]
+    assert_allclose(
+        [three[k] for k in ("loc", "scale", "shape")], [9.3174, 93.492, 0.7626], rtol=1e-4
+    )
+    assert three["case"] == "BIAS_REDUCED" and record["two_parameter"]["loc"] == 0
+
+
+def test_a_fresh_optimised_process_reads_standard_input_and_survives_a_damaged_cache(tmp_path):
+    command = [sys.executable, "-m", "jweib", "test", "-", "--shape", "4", "--json"]
+    environment = os.environ | {"XLA_FLAGS": "", "XDG_CACHE_HOME": str(tmp_path)}
+    options = {"input": (DATA / "springs.csv").read_bytes(), "env": environment}
+    for damage in (False, True, False):
+        done = subprocess.run(command, capture_output=True, check=True, **options)
+        pvalue = json.loads(done.stdout)["shape_test"]["pvalue"]
+        assert_allclose(pvalue, jweib.shape_test(SPRINGS, 4).pvalue, rtol=1e-12)
+        (entry,) = tmp_path.glob("jweib/*/*")
+        assert done.stderr == b"" and entry.stat().st_size > 100
+        if damage:
+            entry.write_bytes(b"damaged")
+
+
+def test_the_gumbel_limit_and_no_estimate_are_null(run, file):
+    limit = run("fit", file("1 5 7 8 8.5 9 9.2 9.5 9.7 10"), "--json")["three_parameter"]
+    assert (limit["case"], limit["shape"], limit["loc"]) == ("GUMBEL_LIMIT", None, None)
+    none = run("fit", file("1 2 4"), "--json")["three_parameter"]
+    assert none["loglik"] is None and "no fixed point" in none["error"]
+
+
+def test_intervals_and_reliabilities(run):
+    record = run("fit", DATA / "turbine-wheels.csv", "--at", 20, "--bounds", "wald", "--json")
+    two = record["two_parameter"]
+    assert (record["n"], record["failures"]) == (432, 106) and "interval-censored" in two["gof"][
+        "error"
+    ]
+    assert_allclose(
+        two["bounds"]["reliability"][0]["estimate"], np.exp(-((20 / 46.777230) ** 2.1757799))
+    )
+
+
+def test_weibayes(run, file):
+    record = run("fit", file("time,status,count\n100,S,20"), "--shape", 1, "--json")
+    assert_allclose(record["two_parameter"]["bounds"]["scale"]["low"], 2000 / -np.log(0.025))
+
+
+def test_the_test_command(run):
+    text = run("test", DATA / "springs.csv", "--parameters", 3, "--method", "asymptotic")
+    assert re.findall(r"0\.\d+", text) == ["0.2599", "0.702", "0.0406", "0.634", "0.0401", "0.620"]
+    record = run("test", DATA / "springs.csv", "--shape", 4, "--alternative", "greater", "--json")
+    assert_allclose(
+        record["shape_test"]["pvalue"], jweib.shape_test(SPRINGS, 4, alternative="greater").pvalue
+    )
+
+
+def test_compare_and_report_keep_labels_as_text(run, file, tmp_path):
+    labels = ["<script>alert(1)</script>", "_$x^$ 轴承"]
+    rows = [
+        f"{label},{factor * t}"
+        for label, factor in zip(labels, (1, 2), strict=True)
+        for t in SPRINGS
+    ]
+    path = file("\n".join(["lot,time", *rows]), "<i>.csv")
+    record = run("compare", path, "--by", "lot", "--json")
+    assert record["best"] == labels[1] and record["equal_shape"]["pvalue"] > 0.99
+    assert_allclose(record["scale_tests"][0]["ratio"], 0.5)
+    run("report", path, "--by", "lot", "-o", tmp_path / "out.html")
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "<script" not in page and "<i>" not in page and "&lt;script&gt;" in page
+    assert "The evidence favours" in page and not re.search(r"https?:|cannot be drawn", page)
+    images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
+    words = "".join(ElementTree.fromstring(images[0]).itertext())
+    assert len(images) >= 7 and all(label in words for label in labels)
+    assert {p.name for p in tmp_path.iterdir()} == {"<i>.csv", "out.html"}
+
+
+def test_the_report_never_replaces_its_input_or_leaves_half_a_page(
+    run, file, tmp_path, monkeypatch
+):
+    path, page = file("1 2 4"), file("old", "old.html")
+    os.link(path, tmp_path / "link.html")
+    for output in (path, tmp_path / "link.html"):
+        assert "is the input" in run("report", path, "-o", output, code=2)
+
+    def full_disk(_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(_report, "render", lambda *_: "new")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    assert "No space" in run("report", path, "-o", page, code=2)
+    assert (path.read_text(), page.read_text(), len(list(tmp_path.iterdir()))) == (
+        "1 2 4",
+        "old",
+        3,
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "args", "message"),
+    [
+        ("time\n3\n-1\n5", ["fit"], "line 3"),
+        ("time\n3\n0\n5", ["test"], "zero"),
+        ("4 4 4", ["fit", "--json"], "tied"),
+        ("1 2 4", ["fit", "--confidence-level", "95"], "between 0 and 1"),
+        ("1 2 4", ["fit", "--resamples", "0"], "resamples"),
+        ("1 2 4", ["fit", "--time", "age"], "no column 'age'"),
+        ("1 2 4", ["compare"], "two groups"),
+        ("1 2 4", ["frobnicate"], "invalid choice"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(run, file, content, args, message):
+    assert message in run(*args[:1], file(content), *args[1:], code=2)
+
+
+def test_a_missing_file_or_extra_is_named(run, file, monkeypatch):
+    assert "No such file" in run("fit", "missing.csv", code=2)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "pip install matplotlib" in run("report", file("1 2 4"), code=2)
+
+
+@pytest.mark.parametrize(
+    ("gain", "shape", "p_two", "p_three", "expected"),
+    [
+        (1, 3, 0.5, 0.5, 2),
+        (3, 3, 0.5, 0.5, 3),
+        (3, 1, 0.5, 0.5, 2),
+        (3, 1, 0.01, 0.5, 3),
+        (3, 3, 0.01, 0.01, None),
+    ],
+)
+def test_which_fit_is_favoured(gain, shape, p_two, p_three, expected):
+    three = {"loglik": gain, "shape": shape, "case": "INTERIOR", "gof": {"pvalue": p_three}}
+    assert favoured({"loglik": 0, "gof": {"pvalue": p_two}}, three)[0] == expected

@@ -1,0 +1,37 @@
+import jax
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+from jweib.numerics._elementary import log_ratio
+from jweib.numerics._gamma import gamma_cdf
+from jweib.numerics._imhof import imhof_tail
+from jweib.numerics._sorting import sorting_order
+
+
+def test_log_ratio_is_accurate_everywhere():
+    rng = np.random.default_rng(0)
+    x, y = np.exp(rng.uniform(-700, 700, (2, 2000)))
+    near = y * (1 + rng.normal(0, 1e-9, 2000))
+    with jax.enable_x64():
+        assert_allclose(jax.jit(log_ratio)(x, y), np.log(x) - np.log(y), rtol=1e-15, atol=2e-13)
+        assert_allclose(jax.jit(log_ratio)(near, y), np.log1p((near - y) / y), rtol=1e-15)
+
+
+def test_gamma_cdf_matches_scipy():
+    with jax.enable_x64():
+        for a in (0.5, 1.0, 2.0, 9.5, 11.0, 300.0, 1e5):
+            d = np.linspace(-12, 8, 401) / np.sqrt(a)
+            expected = special.gammainc(a, a * np.exp(d))
+            assert_allclose(jax.jit(gamma_cdf)(a, d), expected, rtol=0, atol=1e-11)
+
+
+def test_imhof_gives_the_chi_square_tail():
+    x = np.array([20.0, 40.0, 90.0])
+    assert_allclose(imhof_tail(np.ones(40), x), stats.chi2.sf(x, 40), rtol=1e-9)
+
+
+def test_pairwise_sorting_is_stable():
+    rng = np.random.default_rng(1)
+    key, later = rng.integers(0, 4, (40, 9)).astype(np.float32), rng.random((40, 9)) < 0.5
+    assert np.array_equal(jax.jit(jax.vmap(sorting_order))(key, later), np.lexsort([later, key]))
