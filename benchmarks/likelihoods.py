@@ -73,9 +73,8 @@ if __name__ == "__main__":
         for name, peer in (("SciPy", by_scipy), ("lifelines", by_lifelines)):
             if (estimate := peer(data)) is not None:
                 gain = score(data, ours.shape, ours.scale) - score(data, *estimate)
-                tally[
-                    f"{name}: {'within 1e-6' if abs(gain) <= 1e-6 else 'higher' if gain < 0 else 'lower'}"
-                ] += 1
+                outcome = "equal" if abs(gain) <= 1e-6 else "higher" if gain < 0 else "lower"
+                tally[f"{name}: {outcome}"] += 1
                 shortfall = max(shortfall, -gain)
     for outcome, count in sorted(tally.items()):
         print(f"{count:4} {outcome}")

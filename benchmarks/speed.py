@@ -285,8 +285,9 @@ def command_line() -> str:
         ]
     importing = clock(lambda: subprocess.check_call([sys.executable, "-c", "import jax"]))[0]
     return (
-        f"`jweib fit` of a small file: {runs[0]:.0f} s the first time, then {np.median(runs[1:]):.1f} s"
-        f" (target: under 4 s), of which importing JAX is {importing:.1f} s."
+        f"`jweib fit` of a small file: {runs[0]:.0f} s the first time, then"
+        f" {np.median(runs[1:]):.1f} s (target: under 4 s), of which importing JAX is"
+        f" {importing:.1f} s."
     )
 
 

@@ -1,4 +1,4 @@
-"""A small neural network that predicts the shape and the scale from load, trained on censored data."""
+"""A small neural network that learns shape and scale as functions of load, from censored data."""
 
 import warnings
 
@@ -45,5 +45,6 @@ grid = np.linspace(-0.8, 0.8, 5)
 ours, true = network(fit.params, grid), truth(grid)
 for i, x in enumerate(grid):
     print(
-        f"{x:5.1f}   {ours.shape[i]:.2f} ({true.shape[i]:.2f})    {ours.scale[i]:.2f} ({true.scale[i]:.2f})"
+        f"{x:5.1f}   {ours.shape[i]:.2f} ({true.shape[i]:.2f})"
+        f"    {ours.scale[i]:.2f} ({true.scale[i]:.2f})"
     )

@@ -196,7 +196,7 @@ def test_workbooks():
 
 
 def test_other_code_pages_and_the_size_limit(tmp_path):
-    raw = "партия;time\nпервая партия;1\nвторая партия;2".encode("cp1251")
+    raw = "партия;time\nпервая партия;1\nвторая партия;2".encode("cp1251")  # noqa: RUF001
     assert "вторая партия" in read_groups(io.BytesIO(raw), 1)
     with open(tmp_path / "large.csv", "wb") as file:
         file.truncate(MAX_BYTES + 1)

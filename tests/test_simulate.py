@@ -162,7 +162,8 @@ def test_two_processes_share_a_study_and_notice_a_death(tmp_path):
         )
         study = {STUDY}
         stacked, mean = jweib.simulate(study, 1003), jweib.simulate(study, 1003, reduce="mean")
-        np.save(f"{{folder}}/{{rank}}.npy", [*stacked, mean, *jweib.simulate(jax.random.uniform, 1)])
+        lone = jweib.simulate(jax.random.uniform, 1)
+        np.save(f"{{folder}}/{{rank}}.npy", [*stacked, mean, *lone])
         if rank == 1:
             threading.Timer(2, os._exit, [9]).start()
         try:

@@ -1,4 +1,4 @@
-"""Lockhart and Stephens (1994): Table 1, both examples, Figure 1, and the size of the tabled test."""
+"""Lockhart and Stephens (1994): Table 1, the examples, Figure 1, and the tabled test's size."""
 
 import warnings
 

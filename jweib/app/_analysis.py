@@ -125,7 +125,7 @@ def lives(data: LifeData, settings: Settings) -> Record:
 
 
 def two_parameter(data: LifeData, settings: Settings) -> Record:
-    known = {"shape": settings.shape, "loc": settings.loc}
+    known: Record = {"shape": settings.shape, "loc": settings.loc}
     if settings.shape is not None and data.failures == 0:  # Weibayes: bounds without an estimate
         record = dict.fromkeys((*_FIELDS, "mean")) | known
     else:
@@ -168,7 +168,7 @@ def both_fits(data: LifeData, settings: Settings) -> Record:
     return totals(data) | {"two_parameter": two, "three_parameter": three}
 
 
-def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: str) -> Record:
+def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: Any) -> Record:
     test = shape_test(data, shape, loc=settings.loc, **options, **settings.sampling(data.failures))
     return {"shape": shape} | _pick(
         test, "estimate", "statistic", "pvalue", "method", "alternative"
@@ -180,9 +180,9 @@ def test_of_entropy(data: LifeData, settings: Settings) -> Record:
     return _pick(test, "statistic", "pvalue", "n_resamples", "failed_resamples")
 
 
-def _pairs(groups: Mapping[str, LifeData], settings: Settings, **options: str) -> list[Record]:
+def _pairs(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -> list[Record]:
     """Every pair's test of scales, with Holm's adjustment for the number of pairs."""
-    pairs = []
+    pairs: list[Record] = []
     for (first, x), (second, y) in combinations(groups.items(), 2):
         sampling = settings.sampling(x.failures + y.failures)
         test = scale_test(x, y, confidence_level=settings.confidence_level, **options, **sampling)
@@ -195,7 +195,7 @@ def _pairs(groups: Mapping[str, LifeData], settings: Settings, **options: str) -
     return pairs
 
 
-def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: str) -> Record:
+def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -> Record:
     if len(groups) < 2:
         raise DataError("a comparison needs two groups or more: give --by COLUMN, or several files")
     own = []

@@ -175,7 +175,11 @@ def _parser() -> _Parser:
 
 def _test(args: argparse.Namespace, reading: Reading, settings: Settings) -> Record:
     data = reading.data()
-    record = analysis.totals(data) | {"parameters": args.parameters, "gof": [], "shape_test": None}
+    record: Record = analysis.totals(data) | {
+        "parameters": args.parameters,
+        "gof": [],
+        "shape_test": None,
+    }
     if args.null is None:
         if args.alternative != "two-sided":
             raise DataError("--alternative applies only with --shape")

@@ -24,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
+_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949"]
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": "\n"}
 _SNIFFED_LINES = 1000
 _COMMENT = re.compile(r"#(\s|#|$)")
@@ -66,6 +66,15 @@ def _read_bytes(path: Any) -> bytes:
     return raw.encode() if isinstance(raw, str) else raw
 
 
+def _guess_code_page(raw: bytes) -> str:
+    """Scattered accents are too little to go on, and are taken as Western; whole words are not."""
+    from charset_normalizer import from_bytes
+
+    words = dict.fromkeys(re.findall(rb"[\x80-\xff]{3}[\x40-\xff]*", raw))
+    best = words and from_bytes(b" ".join(words)[:100_000], cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
 def _guess_encoding(raw: bytes, notes: list[str]) -> str:
     for mark, name in _MARKS:
         if raw.startswith(mark):
@@ -75,15 +84,7 @@ def _guess_encoding(raw: bytes, notes: list[str]) -> str:
     try:
         raw.decode()
     except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        # Digits say nothing of the code page, and would drown the few letters that do.
-        letters = b"\n".join(dict.fromkeys(re.findall(rb"[^\r\n]*[\x80-\xff][^\r\n]*", raw)))
-        matches = from_bytes(letters[:100_000], cp_isolation=_CODE_PAGES)
-        best = matches.best()
-        western = any("cp1252" in m.could_be_from_charset for m in matches)
-        mostly_latin = not re.search(rb"[\x80-\xff]{3}", raw)
-        name = "cp1252" if best is None or (western and mostly_latin) else best.encoding
+        name = _guess_code_page(raw)
         notes.append(f"not UTF-8, so read as {name}; if labels look wrong, give --encoding")
         return name
     return "utf-8"

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import pairwise
 
 from jweib.app._numbers import Cell, as_text
 
@@ -93,7 +94,7 @@ def might_be(header: Cell, role: str) -> bool:
 def one_means_failed(header: Cell) -> bool | None:
     """What a header says that 1 or "yes" means; None if it could mean either."""
     found = words(header)
-    for code, word in zip(found, found[1:], strict=False):  # as in "status (1 = suspended)"
+    for code, word in pairwise(found):  # as in "status (1 = suspended)"
         if code in ("0", "1") and word in FAILED_WORDS | SURVIVED_WORDS and "=" in as_text(header):
             if re.search(r"[^\W\d_]\s*=\s*[01]", as_text(header)):
                 return None

@@ -137,7 +137,8 @@ def probability(
     times = np.geomspace(seen.min() / margin, seen.max() * margin, 60)
     ax = _axes(ax, "Time", "Failed (%)")
     ax.set_yscale("function", functions=(_to_paper, lambda u: -np.expm1(-np.exp(u))))
-    entries, shared, shown = [], {}, [np.array([0.02, 0.3])]
+    shared: dict[str, Any] = {}
+    entries, shown = [], [np.array([0.02, 0.3])]
     for index, ((label, colour, sample), dist) in enumerate(zip(groups, laws, strict=True)):
         rows = rows_of(sample)
         x, fraction = plotting_positions(rows)
@@ -269,7 +270,7 @@ def profile(data: Data, *, ax: Axes = None) -> Axes:
 
 
 def contour(data: Groups, *, ax: Axes = None, levels: Sequence[float] = (0.5, 0.9, 0.95)) -> Axes:
-    """Joint likelihood regions for the scale and the shape, at each confidence level in `levels`."""
+    """Joint likelihood regions for the scale and the shape, at each of the confidence `levels`."""
     confidence = np.unique(checked_probability("levels", levels))
     deviances = -2 * np.log1p(-confidence)
     # The region's shadow on each axis is a likelihood interval with the same deviance.
@@ -280,8 +281,8 @@ def contour(data: Groups, *, ax: Axes = None, levels: Sequence[float] = (0.5, 0.
         best, grids = fit(sample), []
         for of in ("scale", "shape"):
             ends = interval(sample, of, method="likelihood", confidence_level=outer)
-            ends = np.clip([ends.low, ends.high], ends.estimate / 1e4, ends.estimate * 1e4)
-            grids.append(np.geomspace(*ends, 120))
+            low, high = max(ends.low, ends.estimate / 1e4), min(ends.high, ends.estimate * 1e4)
+            grids.append(np.geomspace(low, high, 120))
         padded = from_rows(pad_rows(rows_of(sample), bucket(len(sample.time), 64)))
         laws = Weibull(grids[1][:, None, None], grids[0][None, :, None])
         drop = np.minimum(2 * (best.loglik - loglik(laws, padded)), 10 * deviances[-1])
@@ -311,8 +312,8 @@ def power(
     ax, entries = _axes(ax, "", "Rejection rate"), []
     ax.set_xlabel(xlabel, parse_math=False)
     for label, colour, curve in _named(curves):
-        points = curve if isinstance(curve, list | tuple) else [curve]
-        rate = np.hstack([getattr(point, "rate", point) for point in points])
+        points: Sequence[Any] = curve if isinstance(curve, list | tuple) else [curve]
+        rate = np.hstack([np.asarray(getattr(point, "rate", point)) for point in points])
         if rate.shape != np.shape(x):
             raise DataError(f"mismatched lengths: {rate.size} rates for {np.size(x)} values of x")
         error = np.hstack([getattr(point, "stderr", np.zeros(np.size(point))) for point in points])
@@ -326,7 +327,7 @@ def power(
 
 
 def overlap(result: EntropyOverlapResult | Data, *, ax: Axes = None) -> Axes:
-    """The three densities of `entropy_overlap`, from its result or from a sample, with the areas."""
+    """The three densities of `entropy_overlap`, with their areas, from its result or a sample."""
     if not isinstance(result, EntropyOverlapResult):
         result = entropy_overlap(_one_sample(result))
     centre = _law(result.estimate, 3)

@@ -234,7 +234,7 @@ def read(
 
 
 def read_groups(path: Any, by: str | int, **options: Any) -> dict[str, LifeData]:
-    """Read a file as `read` does, split by the column `by`. Labels are text, in order of appearance.
+    """Read a file as `read` does, split by the column `by`. Labels are text, in file order.
 
     >>> import io
     >>> list(read_groups(io.StringIO("lot,time\\nA,12\\nB,30\\nA,19"), "lot"))

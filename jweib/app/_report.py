@@ -163,7 +163,7 @@ def render(reading: Reading, settings: analysis.Settings) -> str:
     body = [
         f"<h1>{title}</h1>",
         _block(f"{fits['n']:,} units, of which {fits['failures']:,} failed."),
-        *(_groups(reading, settings) + ["<h2>All groups together</h2>"] if grouped else []),
+        *([*_groups(reading, settings), "<h2>All groups together</h2>"] if grouped else []),
         f'<p class="verdict"><strong>The evidence favours {verdict}.</strong> {escape(why)}</p>',
         *map(_section, fit_sections(fits)),
         _block("A B10 life is the age by which 10% of units have failed. Bounds are two-sided."),

@@ -45,7 +45,8 @@ def _gof_sentences(test: Record) -> list[Block]:
         return [f"No test of fit: {test['error']}."]
     how = f"{test['n_resamples']:,} resamples" if test["method"] == "bootstrap" else "limit law"
     verdict = "rejected" if test["pvalue"] <= 0.05 else "not rejected"
-    figures = f"{STATISTICS[test['statistic_name']]} = {test['statistic']:.4f}, p = {_pvalue(test['pvalue'])}"
+    figures = f"{STATISTICS[test['statistic_name']]} = {test['statistic']:.4f}"
+    figures += f", p = {_pvalue(test['pvalue'])}"
     return [f"Goodness of fit: {figures} ({how}): {verdict} at the 5% level.", *_left_out(test)]
 
 
@@ -131,8 +132,12 @@ def comparison_sections(comparison: Record) -> list[Section]:
         level = f"{100 * comparison['confidence_level']:g}%"
         head = ["ratio of scales", "estimate", f"{level} low", f"{level} high", "p", "p (Holm)"]
         rows = [
-            [f"{p['first']} / {p['second']}", *(number(p[k]) for k in ("ratio", "low", "high"))]
-            + [_pvalue(p["pvalue"]), _pvalue(p["adjusted_pvalue"])]
+            [
+                f"{p['first']} / {p['second']}",
+                *(number(p[k]) for k in ("ratio", "low", "high")),
+                _pvalue(p["pvalue"]),
+                _pvalue(p["adjusted_pvalue"]),
+            ]
             for p in pairs
         ]
         blocks.append([row[: 6 if len(pairs) > 1 else 5] for row in (head, *rows)])

@@ -31,7 +31,7 @@ def bend_axis(y: Array, bend: Array) -> tuple[Array, Array]:
     # L v is the cumulant generating function of a Bernoulli(y) variable.
     near = jnp.where(small, y, 0)
     q, d = near * (1 - near), 1 - 2 * near
-    cumulants = [1 / 2, d / 6, (1 - 6 * q) / 24, d * (1 - 12 * q) / 120]
+    cumulants: list[Array | float] = [1 / 2, d / 6, (1 - 6 * q) / 24, d * (1 - 12 * q) / 120]
     cumulants.append((1 - 30 * q + 120 * q * q) / 720)
     series = near + q * bend * polynomial(cumulants, bend + jnp.zeros_like(q))
     return jnp.where(small, series, direct), inside

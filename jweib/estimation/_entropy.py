@@ -211,7 +211,7 @@ def with_fallback(weighted: Minimum, plain: Minimum) -> Minimum:
 
 
 def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Array]:
-    """A sample's curve and fault. `units` is the room needed to list every count, if any is not 1."""
+    """A sample's curve and fault. `units` is the room for listing counted units one by one."""
     n = rows.weight.sum()
     fault = first_fault(
         data_fault(rows, jnp.zeros_like(n)),

@@ -99,7 +99,7 @@ _search_plain, _search_general = lane_solver(_search), solver(_search)
 
 
 def _corner(rows: Rows, frame: BentFrame) -> tuple[Array, Array]:
-    """Whether loc sits on an interval's lower end or an entry, where the likelihood has a corner."""
+    """Whether loc sits on a lower end or an entry, at a corner of the likelihood; and that time."""
     lower, _, entry = bounds_of(rows)
     times = lower if entry is None else jnp.concatenate([lower, entry])
     nearest = times[jnp.argmin(jnp.abs(times - frame.loc))]

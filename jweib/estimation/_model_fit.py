@@ -93,9 +93,11 @@ def _descend(
             gradient, s.state, s.params, value=value, grad=gradient, value_fn=loss
         )
         state = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), state, s.state)
-        best = choose(better, (s.params, value, slope), (s.best, s.least, s.slope))
+        best, least, slope = choose(better, (s.params, value, slope), (s.best, s.least, s.slope))
         idle = jnp.where(better, 0, jnp.where(jnp.isnan(value), patience, s.idle + 1))
-        return _Descent(optax.apply_updates(s.params, updates), state, *best, idle, s.steps + 1)
+        return _Descent(
+            optax.apply_updates(s.params, updates), state, best, least, slope, idle, s.steps + 1
+        )
 
     def going(s: _Descent) -> Array:
         return (s.slope > eps**0.65) & (s.idle < patience) & (s.steps <= max_steps) & ~skip

@@ -109,7 +109,7 @@ def group_rows(samples: Samples, method: str, fewest: int) -> tuple[Rows, tuple[
 
 @result
 class PooledResult(Result):
-    """A common shape, and `scales` with a last axis for the groups. `labels` are a mapping's keys."""
+    """A common shape, and `scales` with the groups last. `labels` are a mapping's keys."""
 
     _title: ClassVar[str] = "Weibull fit with a common shape"
     shape: Numeric
@@ -126,7 +126,7 @@ class PooledResult(Result):
 
 
 def pooled_fit(samples: Samples, *, method: str = "joint") -> PooledResult:
-    """Fit one shape, and a scale for each group, to complete or right-censored samples of any sizes.
+    """Fit one shape, and a scale for each group, to complete or right-censored samples.
 
     `samples` is a list or a mapping of samples, or an array with the groups on its last axis but
     one. "joint" is maximum likelihood; "average" is the mean of the groups' own shapes, with their

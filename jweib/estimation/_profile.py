@@ -60,7 +60,7 @@ def profile_point(
     slope, failures = tilt.slope, tilt.mass
     mean_v = 1 + tilt.mean - 1 / slope
     hazard = jnp.exp(slope * (v - 1) - line.offset)
-    if failed is None:
+    if failed is None or weight is None:
         pull = (slope - bend - slope * hazard) * (1 if weight is None else weight)
     else:
         pull = (slope - bend) * failed - slope * hazard * weight
@@ -117,7 +117,8 @@ def _probe_dip(profile: Profile, grid: Point, skip: Array) -> tuple[Point, Point
         lower, leftward = sign * new.score < sign * b.score, bend < b.bend
         inward = choose(leftward, (a, new, b), (b, new, c))
         outward = choose(leftward, (new, b, c), (a, b, new))
-        return *choose(active, choose(lower, inward, outward), (a, b, c)), steps + 1
+        a, b, c = choose(active, choose(lower, inward, outward), (a, b, c))
+        return a, b, c, steps + 1
 
     left, middle, right, _ = lax.while_loop(
         lambda carry: jnp.any(searching(carry[1])) & (carry[3] < _DIP_STEPS),

@@ -1,6 +1,6 @@
 """Maximum likelihood when the log scale is linear in covariates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +30,7 @@ class Regression(NamedTuple):
 
 
 def _whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
-    """The centre and the matrix that make the covariates uncorrelated with variance 1; the fault."""
+    """The centre and matrix that make the covariates uncorrelated with variance 1; the fault."""
     share = weight / weight.sum()
     centre = share @ covariates
     deviations = jnp.sqrt(share)[:, None] * (covariates - centre)
@@ -64,12 +64,12 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
     spread = jnp.sqrt(share @ (v - trend - share @ v) ** 2)
     spread = jnp.where(spread > eps**0.5 * jnp.max(jnp.abs(v)), spread, 1)
 
-    def levelled(mark: Mark | None) -> Mark | None:
+    def levelled(mark: Mark | None) -> Any:
         return mark and Mark((mark.v - trend) / spread, mark.present)
 
     flat = placed._replace(
         lower=levelled(lower), upper=levelled(placed.upper), entry=levelled(placed.entry)
-    )  # type: ignore[arg-type]
+    )
     level = rough_offset(flat, jnp.ones_like(spread))
 
     def loglik(x: Array) -> Array:  # concave in the shape and these offsets, without truncation

@@ -120,7 +120,7 @@ def scale_test(
     count, key = resample_count(n_resamples), as_key(key)
     call = Call(group_rows([x, y], "scale_test", 2)[0], others=(key, level), groups=True)
     layout = layout_of(call)
-    options = {"statistic": statistic, "layout": layout}
+    options: dict[str, Any] = {"statistic": statistic, "layout": layout}
     (value, spread, shape, plans), fault = call.map(_observe_scales, call.rows, **options)
     draw, observed = draw_with(_draw_scales, **options), call.blank(value, fault) / spread
     tails, fault = resample(

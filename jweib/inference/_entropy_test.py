@@ -1,4 +1,4 @@
-"""`entropy_test`: the least 2-norm of the relative entropy, calibrated by a parametric bootstrap."""
+"""`entropy_test`: the least 2-norm of the relative entropy, with a parametric bootstrap."""
 
 from typing import Any, ClassVar
 

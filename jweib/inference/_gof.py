@@ -51,7 +51,7 @@ def _standardised(value: Array, rows: Rows, u: Array, plan: Plan, statistic: str
 def _judge(
     rows: Rows, u: Array, inverse_shape: Array | None, statistic: str, layout: Layout | None
 ) -> tuple[tuple[Array, Any], Array]:
-    """The statistic of sorted rows, with what the bootstrap needs, or without a `layout` its limit p-value."""
+    """The statistic of sorted rows, and its bootstrap's inputs or (no `layout`) limit p-value."""
     value = edf_statistic(rows, u, statistic)
     if layout is None:
         fault = first_fault((is_censored(rows), Fault.CENSORED))
@@ -122,7 +122,7 @@ def gof_test(
     require_plain(rows, "gof_test")
     call = Call(rows, others=key)
     layout = layout_of(call) if method == "bootstrap" else None
-    options = {"statistic": statistic, "layout": layout}
+    options: dict[str, Any] = {"statistic": statistic, "layout": layout}
     if parameters == 2:
         (fields, (value, null)), fault = call.map(_observe_two, call.rows, **options)
         draw, shape, pivotal = draw_with(_draw_two, **options), [], layout

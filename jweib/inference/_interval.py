@@ -157,11 +157,11 @@ def _two_parameter(
     def at_one(at: Array, method: str) -> tuple[Array, Array, Array]:
         target = Target(of, at, LogFrame(loc, fit.unit))
         coordinates = _coordinates if shape is None else _known_shape_coordinates
-        ends = jax.tree.map(
+        low, high = jax.tree.map(
             target.value, coordinates(rows, fit, target, alpha, alternative, method)
         )
         centre = jnp.where(unfailed, jnp.inf, target.coordinate(jnp.where(unfailed, 0, line)))
-        return target.value(centre), *open_sides(*ends, of, loc, alternative)
+        return target.value(centre), *open_sides(low, high, of, loc, alternative)
 
     values, exact = by_method(method, rows, lambda m: jax.vmap(partial(at_one, method=m))(at))
     empty = (method == "vertex") & jnp.any(values[1] > values[2])

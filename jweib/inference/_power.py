@@ -93,7 +93,7 @@ class SampleSizeResult(Result):
 def sample_size(
     rate: Callable[[int], Any], target: float, *, low: int = 3, high: int = 10_000
 ) -> SampleSizeResult:
-    """The smallest n from `low` to `high` at which `rate(n)`, taken to rise with n, reaches `target`.
+    """The smallest n from `low` to `high` at which a rising `rate(n)` reaches `target`.
 
     `rate(n)` returns a probability, as `selection_probability` does, or the result of `power`.
     Simulated rates are noisy, so n is as uncertain as `stderr` implies. This is a search on the

@@ -99,8 +99,10 @@ def _remembered(
     draw: Draw, numbers: tuple[Any, ...], key: tuple[Any, ...], count: int, dtype: Any
 ) -> Any:
     with eagerly(dtype):
-        typed = jax.random.wrap_key_data(np.array(key[1:], np.uint32), impl=key[0])
-    return ordered_draws(draw, (Plan(*map(np.array, numbers)),), typed, count, dtype)
+        typed = jax.random.wrap_key_data(jnp.array(key[1:], np.uint32), impl=key[0])
+    return ordered_draws(
+        draw, (Plan(np.array(numbers[0]), np.array(numbers[1])),), typed, count, dtype
+    )
 
 
 def _pivotal_draws(

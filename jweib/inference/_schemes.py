@@ -39,7 +39,7 @@ class Plan(NamedTuple):
     """Which of the key's random streams to draw from; None is the first."""
 
     def own_stream(self, invariant: Array, *, always: bool = False) -> "Plan":
-        """Let the leading digits of a positive statistic choose the stream, unless a pivot is drawn.
+        """Let a positive statistic's leading digits choose the stream, unless a pivot is drawn.
 
         The samples of a batch then have independent Monte Carlo errors, which average out of a
         measured size, while each still gets the answer that it would get alone and in any units.
@@ -146,7 +146,7 @@ def _draw_with_withdrawals(spacings: Array, roundings: Array, plan: Plan) -> Row
     hazards = jnp.append(plan.hazards, jnp.inf)  # type: ignore[arg-type]
     fractions = jnp.append(plan.fractions, 1)  # type: ignore[arg-type]
 
-    def step(state: tuple[Array, ...], draws: tuple[Array, ...]) -> tuple[tuple[Array, ...], Rows]:
+    def step(state: Any, draws: Any) -> tuple[Any, Rows]:
         hazard, running, failures, index = state
         spacing, rounding, final = draws
         failure = hazard + spacing / jnp.maximum(running, 1)

@@ -79,7 +79,7 @@ def selection_probability(
     n_resamples: int = 100_000,
     key: Key = None,
 ) -> Numeric:
-    """The chance that `select_best` picks a population whose scale is `ratio` times all the others'.
+    """The chance that `select_best` picks a group whose scale is `ratio` times all the others'.
 
     Each of the `groups` gives a complete sample of `n`. `ratio` and `shape` may be arrays. The
     Monte Carlo standard error is below 0.5 / sqrt(n_resamples).

@@ -110,7 +110,7 @@ def shape_test(
         exact = namespace(fault).zeros(call.batch, bool)
         values = call.blank((statistic, pvalue, estimate[..., 0], tails.failed, exact), fault)
     else:
-        options = {"method": used, "alternative": alternative}
+        options: dict[str, Any] = {"method": used, "alternative": alternative}
         values, fault = call.map(_test, call.rows, *call.parameters, **options)
     (statistic, pvalue, estimate, failed, exact), status = call.finish(values, fault, loc=loc)
     return ShapeTestResult(statistic, pvalue, estimate, failed, status, exact, alternative, used)

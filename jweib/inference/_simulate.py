@@ -90,7 +90,9 @@ def _summarise(
     moments, failed = reduce(_merge, on_every_process(own, count, identity))
     tree = jax.tree.structure(study.shapes)
     mean, stderr = [m.mean[()] for m in moments], [m.stderr[()] for m in moments]
-    return SimulationSummary(tree.unflatten(mean), tree.unflatten(stderr), failed, count)
+    return SimulationSummary(
+        jax.tree.unflatten(tree, mean), jax.tree.unflatten(tree, stderr), failed, count
+    )
 
 
 def _summarise_in_trace(stacked: Any, count: int) -> SimulationSummary:

@@ -32,7 +32,7 @@ def as_array(value: Any, name: str) -> Numeric:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise DataError(f"{name} has masked cells; LifeData.dropna turns them into padding")
     try:
-        array = jnp.asarray(value) if _holds_jax(value) else np.asarray(value)
+        array: Numeric = jnp.asarray(value) if _holds_jax(value) else np.asarray(value)
         if array.dtype == object and not any(isinstance(cell, str) for cell in array.flat):
             array = array.astype(np.float64)
     except jax.errors.TracerArrayConversionError:

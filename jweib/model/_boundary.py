@@ -113,7 +113,7 @@ class _Program:
         """The NumPy results for one host sample."""
         return self._one(each, shared).unpack()
 
-    def in_trace(self, axes: int) -> Callable[..., Any]:
+    def in_trace(self, axes: int) -> Any:
         if axes not in self._by_axes:
             self._by_axes[axes] = jax.jit(jax.vmap(self.in_trace(axes - 1), in_axes=(0, None)))
         return self._by_axes[axes]
@@ -301,5 +301,5 @@ def elementwise(function: Callable[..., Array], *args: Any) -> Numeric:
     for row, leaf in zip(flat, leaves, strict=True):
         row[:size].reshape(shape)[...] = precision.cast(leaf)
     with eagerly(precision.dtype):
-        out = np.array(function(*tree.unflatten(list(flat))))
+        out = np.array(function(*jax.tree.unflatten(tree, list(flat))))
     return precision.deliver(out[:size].reshape(shape))

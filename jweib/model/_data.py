@@ -127,7 +127,7 @@ class LifeData:
         array([2., 3.])
         """
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         time = _as_rows(array).time
         present = ~namespace(time).isnan(time)
         return from_rows(Rows(time, count=present.astype(time.dtype)))

@@ -110,7 +110,7 @@ def log_likelihood(placed: Placed, slope: Array, offset: Array) -> Array:
 
 
 def distribution_loglik(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array]:
-    """The log-likelihood and fault of one sample. Parameters are scalars or have one value a row."""
+    """One sample's log-likelihood and fault. Parameters are scalars or have one value a row."""
     law, valid = law_of(parameters)
     placed = place(rows, law.axis)
     off_support = rows.failed & ~law.axis(rows.failed_by)[1]

@@ -24,7 +24,8 @@ def label() -> Any:
 @dataclass_transform(frozen_default=True)
 def result(cls: _Class) -> _Class:
     """Make a `Result` subclass a frozen dataclass and a pytree."""
-    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False)(cls))
+    jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False)(cls))
+    return cls
 
 
 def _format(name: str, value: Any) -> str:

@@ -24,7 +24,7 @@ class Rows(NamedTuple):
 
     time: Numeric
     event: Numeric | None = None
-    count: Numeric | None = None
+    count: Numeric | None = None  # type: ignore[assignment]
     entry: Numeric | None = None
     upper: Numeric | None = None
 

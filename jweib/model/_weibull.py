@@ -60,7 +60,7 @@ class Law(NamedTuple):
         )
 
     def axis(self, x: Array) -> tuple[Array, Array, Array]:
-        """(v, inside, log dv/dx), where shape * v is the log cumulative hazard inside the support."""
+        """(v, inside, log dv/dx), where shape * v is the log cumulative hazard if inside."""
         inside = (self.either(True, x > self.loc)) & jnp.isfinite(x)
         age = jnp.where(inside, x - self.loc, self.scale)
         v = log_ratio(self.either(self.scale, age), self.scale)

@@ -69,7 +69,7 @@ def _path_for(name: Any) -> Path | None:
     buffer = io.BytesIO()
     pickler = pickle.Pickler(buffer)
     pickler.fast = True  # equal names must give equal bytes, whichever objects they share
-    pickler.dump((name, jax.default_backend(), jax.config.jax_enable_x64))
+    pickler.dump((name, jax.default_backend(), str(jnp.result_type(float))))
     return _store / hashlib.sha256(buffer.getvalue()).hexdigest()[:32]
 
 
@@ -113,7 +113,7 @@ class HostFunction:
     def _jit(self) -> Any:
         if self._jitted is None:
             options = (_FOR_CHUNKS if self._chunks else _FOR_ONE_SAMPLE) if on_cpu() else {}
-            options = {k: v for k, v in options.items() if _accepted(k, v)}  # type: ignore[attr-defined]
+            options = {k: v for k, v in options.items() if _accepted(k, v)}
             self._jitted = jax.jit(self._function, compiler_options=options)
         return self._jitted
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -48,7 +48,7 @@ def progress_bar(total: int, show: bool | None) -> Iterator[Callable[[int], obje
 
 def run_jobs(
     work: Callable[[_Job], Any], jobs: Iterable[_Job], dtype: Any, *, devices: int = 1
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     """Yield `work(job)` in order from a pool of threads, with only a few jobs in flight.
 
     The calling thread just waits, so Ctrl-C reaches it at once and cancels the rest.

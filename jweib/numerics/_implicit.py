@@ -19,7 +19,7 @@ def _on_perturbed(
 ) -> tuple[Callable[..., Any], list[Array], list[Array]]:
     """`function(*args)` as a function of the perturbed leaves alone, those, and their tangents."""
     leaves, tree = jax.tree.flatten(args)
-    dots = tree.flatten_up_to(tangents)
+    dots = jax.tree.leaves(tangents)
     moving = [
         i
         for i, dot in enumerate(dots)
@@ -28,7 +28,9 @@ def _on_perturbed(
 
     def restricted(*values: Array) -> Any:
         replaced = dict(zip(moving, values, strict=True))
-        return function(*tree.unflatten([replaced.get(i, leaf) for i, leaf in enumerate(leaves)]))
+        return function(
+            *jax.tree.unflatten(tree, [replaced.get(i, leaf) for i, leaf in enumerate(leaves)])
+        )
 
     return restricted, [leaves[i] for i in moving], [dots[i] for i in moving]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Moments(NamedTuple):
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
     total: np.ndarray
     squares: np.ndarray
     """The sum of squared deviations from the mean."""
