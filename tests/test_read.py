@@ -104,6 +104,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(seed):
         "sep=;\ntime;note\n12.5;a\n30;\n1041;b,c",
         "# time\n1.25e1\n3e1\n1.041E+03",
         "12.5 F\n30   F\n1041 failed",
+        '"lot","time"\n"a","12.5"\n"b","30"\n"a","1041"',
         ",time\n0,12.5\n1,30\n2,1041",
     ],
 )
@@ -141,6 +142,8 @@ def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, exp
         ("time\n", "no numbers"),
         ("time\nabc\n12\n13", "line 2.*'abc'"),
         ("12o\n15\n20", "line 1.*'12o'"),
+        ("time\nn/a\n15\n20", "line 2"),
+        ("time,count\n15,\n20,", "line 2.*blank"),
         ("NA\n15\n20", "line 1"),
         ("time\n1\n\n#N/A\n3", "line 4"),
         ("time\n1\nnan\n3", "line 3"),

@@ -6,6 +6,7 @@ import io
 import os
 import re
 import sys
+import unicodedata
 import warnings
 import zipfile
 from typing import Any, NamedTuple
@@ -98,7 +99,12 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         raise DataError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
         raise DataError(f"the file is not {encoding} text ({error}); give --encoding") from None
-    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    text = (
+        unicodedata.normalize("NFC", text)
+        .replace("\ufeff", "")
+        .replace("\u200b", "")
+        .rstrip("\x1a")
+    )
     if re.search("[\x00-\x08\x0e-\x1a]", text):
         raise DataError("the file is not text or xlsx; save it as CSV, or give --encoding")
     return text
@@ -110,7 +116,7 @@ def _is_header_of_columns(cells: list[str]) -> bool:
 
 def _guess_delimiter(lines: list[str]) -> str:
     """The delimiter, or a newline if each line is one cell."""
-    lines = [re.sub('"[^"]*"', "0", line).strip(" ") for line in lines]
+    lines = [re.sub('"[^"]*"', '0"', line).strip(" ") for line in lines]
     data = [line for line in lines if re.search(r"(^|[\s,;|])[+-]?[.,]?\d", line)] or lines
     for delimiter in "\t;|":
         if 2 * sum(delimiter in line for line in data) > len(data):

@@ -73,6 +73,8 @@ def role_of(header: Cell) -> str | None:
         ["f", "or", "s"],
     ):
         return None if present & {"mode", "cause", "date", "id"} else "event"
+    if found == ["n", "a"]:
+        return None
     return _SHORT.get(found[0]) if found and len(found) <= 2 and len(found[-1]) <= 3 else None
 
 

@@ -16,7 +16,7 @@ from jweib.model._status import DataError
 
 _LOG = logging.getLogger("jweib")
 _NUMERIC_ROLES = ("time", "lower", "upper", "count", "entry")
-_OPEN_ENDS = {"lower": 0.0, "upper": np.inf, "entry": 0.0}  # what a blank cell stands for
+_OPEN_ENDS = {"lower": 0.0, "upper": np.inf, "entry": 0.0}  # what a blank or * stands for
 
 
 class Reading(NamedTuple):
@@ -80,7 +80,7 @@ def _numbers(table: Table, column: int, role: str, decimal: str) -> np.ndarray:
             "infinity",
             "∞",
         )
-        if role in _OPEN_ENDS and (cell == "" or endless):
+        if role in _OPEN_ENDS and (cell in ("", "*") or endless):
             return _OPEN_ENDS[role]
         number = parse_number(cell, decimal)
         if number is None:
@@ -169,6 +169,8 @@ def _interpret(grid: Grid, choices: dict[str, Choice], failed: Any, decimal: str
         if "" in labels:
             raise _bad_cell(table, roles["by"], labels.index(""), "names no group")
         notes.append(f"groups from {table.name(roles['by'])}")
+        if len(set(labels)) > len({label.casefold() for label in labels}):
+            notes.append("some labels differ only in letter case, and are separate groups")
     unused = [i for i in range(table.width) if i not in roles.values() and table.codes(i)]
     _refuse_summary_rows(table, unused + ([roles["by"]] if labels else []))
     if unused:

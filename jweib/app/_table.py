@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from jweib.app import _names as names
@@ -96,6 +97,16 @@ def find_table(grid: Grid, choices: Mapping[str, Choice]) -> Table:
         grid.notes.append(f"skipped as title: line {', '.join(str(t.number) for t in titles)}")
     if not lines:
         raise DataError("there are no rows under the header")
+    gaps = [
+        a.number + 1
+        for a, b in pairwise(grid.lines[max(start - 1, 0) :])
+        if b.number > a.number + 1
+    ]
+    if gaps:
+        grid.notes.append(
+            f"no row on line {gaps[0]}"
+            + (f" and at {len(gaps) - 1} later gap(s)" if gaps[1:] else "")
+        )
     header = None if position is None else list(map(as_text, grid.lines[position].cells))
     if len(lines) == 1 and len(header or "x") == 1 and len(_filled(lines[0])) > 1:
         lines = [Line(lines[0].number, [cell]) for cell in _filled(lines[0])]  # a list on one line
@@ -141,8 +152,10 @@ def assign_roles(table: Table, choices: Mapping[str, Choice]) -> dict[str, int]:
     if "time" in roles:
         settled |= {"lower", "upper"}
 
+    present = [i for i in range(table.width) if names.role_of(table.title(i)) or table.codes(i)]
+
     def free() -> list[int]:
-        return [i for i in range(table.width) if i not in roles.values() and table.codes(i)]
+        return [i for i in present if i not in roles.values()]
 
     def take(role: str, columns: list[int], *, sure: bool = True) -> None:
         if role in settled or role in roles or not columns:

@@ -9,7 +9,7 @@ at each observed suspension time the same fraction of the running units is withd
 data, rounded at random. So a test that ended at a fixed time still does.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
