@@ -8,9 +8,8 @@ from support import DATA, ROOT, SPRINGS, assert_rate, censored, reference
 
 import jweib
 from jweib import LifeData, gof_test
-from jweib.inference._limit_laws import eigenvalues
+from jweib.inference._limit_laws import limit_tail
 from jweib.inference._resampling import _remembered
-from jweib.numerics._imhof import imhof_tail
 
 NAMES = {"W2": "cvm", "U2": "watson", "A2": "ad"}
 
@@ -29,7 +28,7 @@ def test_critical_points(name):
 def test_the_table_follows_imhof_between_its_nodes_and_into_the_tail():
     alpha = np.array([0.999, 0.5, 1e-3, 1e-7])
     points = jweib.gof_critical_value("ad", alpha, inverse_shape=0.31)
-    assert_allclose(imhof_tail(eigenvalues("ad", 0.31), points), alpha, rtol=1e-3)
+    assert_allclose(limit_tail("ad", 0.31, points), alpha, rtol=1e-3)
     assert jweib.gof_critical_value("ad", 0.05, inverse_shape=3) == jweib.gof_critical_value(
         "ad", 0.05
     )
@@ -42,7 +41,7 @@ def test_the_papers_examples(name, pvalues):
     for case, pvalue in zip(reference("three-parameter"), pvalues, strict=False):
         test = gof_test(case["x"], parameters=3, statistic=NAMES[name], method="asymptotic")
         assert_allclose(test.statistic, case[name], rtol=1e-7)
-        assert abs(test.pvalue - pvalue) < 6e-4
+        assert round(test.pvalue, 3) == pvalue
 
 
 def test_the_bootstrap_agrees_with_scipy():

@@ -54,7 +54,7 @@ def quantile(values: np.ndarray, p: float) -> str:
 
 def panels(rows: int, columns: int) -> np.ndarray:
     size = 4.4 * columns, 3.5 * rows
-    return plt.subplots(rows, columns, figsize=size, layout="constrained")[1].ravel()
+    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].ravel()
 
 
 def save(name: str) -> None:

@@ -45,5 +45,5 @@ for x in progress([sample("entropy-simulation")], "Tables 1 and 2: ours (printed
     say(f"areas with noise: {mean(noisy.area_low)}, {mean(noisy.area_high)} at alpha 0.1")
 
 for n in progress((9, 13), "How often the rule rejects true Weibull samples: nominal 0.1"):
-    result = jweib.entropy_overlap(padded(10 + 30 * RNG.weibull(2.5, (256, 13)), n))
+    result = jweib.entropy_overlap(padded(10 + 30 * RNG.weibull(2.5, (128, 13)), n))
     say(f"n={n}: {mean(result.reject[result.status == 0])}")

@@ -5,7 +5,7 @@ from common import RNG, mean, padded, printed, progress, quantile, say
 
 import jweib
 
-REPLICATES = 30_000
+REPLICATES = 20_000
 METHODS = {"S": "average", "T": "joint", "R": "normalized"}
 
 

@@ -24,7 +24,7 @@ from jweib.numerics._imhof import imhof_tail
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
 
-_NODES = 400
+_NODES = 300
 _C_POINTS, _X_POINTS = 8, 24
 # Where the tail runs from about 1 - 1e-5 to 1e-9, for every c.
 _RANGES = {"ad": (0.068, 3.3), "cvm": (0.0078, 0.6), "watson": (0.0077, 0.58)}
@@ -47,19 +47,25 @@ def _information(c: float) -> np.ndarray:
     return scores @ scores.T
 
 
-def eigenvalues(statistic: str, c: float) -> np.ndarray:
+def _eigenvalues(statistic: str, c: float, nodes: int) -> np.ndarray:
     """The weights for 0 < c < 1/2, by Nystrom's method at midpoints in theta, s = sin^2 theta."""
-    theta = (np.arange(_NODES) + 0.5) * np.pi / 2 / _NODES
-    s, weight = np.sin(theta) ** 2, np.sin(2 * theta) * np.pi / 2 / _NODES
+    theta = (np.arange(nodes) + 0.5) * np.pi / 2 / nodes
+    s, weight = np.sin(theta) ** 2, np.sin(2 * theta) * np.pi / 2 / nodes
     t = -np.log1p(-s)
     g, _ = _directions(np.log(t), c, np.log(t) - t)
     kernel = np.minimum.outer(s, s) - np.outer(s, s) - g.T @ np.linalg.solve(_information(c), g)
     if statistic == "watson":
-        centring = np.eye(_NODES) - weight / weight.sum()
+        centring = np.eye(nodes) - weight / weight.sum()
         kernel = centring @ kernel @ centring.T
     root = np.sqrt(weight / (s * (1 - s)) if statistic == "ad" else weight)
     values = np.linalg.eigvalsh(root[:, None] * kernel * root)
     return values[values > 0]
+
+
+def limit_tail(statistic: str, c: float, x: np.ndarray) -> np.ndarray:
+    """P(statistic > x). Richardson's step removes the leading error of Nystrom's method."""
+    fine, coarse = (imhof_tail(_eigenvalues(statistic, c, n), x) for n in (_NODES, _NODES // 2))
+    return fine + (fine - coarse) / 3
 
 
 class _Table(NamedTuple):
@@ -74,7 +80,7 @@ def _table(statistic: str) -> _Table:
     first, last = np.log(_RANGES[statistic])
     c_nodes, x_nodes = chebyshev.chebpts1(_C_POINTS), chebyshev.chebpts1(_X_POINTS)
     x = np.exp(first + (x_nodes + 1) / 2 * (last - first))
-    tails = np.array([imhof_tail(eigenvalues(statistic, (c + 1) / 4), x) for c in c_nodes])
+    tails = np.array([limit_tail(statistic, (c + 1) / 4, x) for c in c_nodes])
     along_c = chebyshev.chebfit(c_nodes, np.log1p(-tails) - np.log(tails), _C_POINTS - 1)
     both = chebyshev.chebfit(x_nodes, along_c.T, _X_POINTS - 1).T
     return _Table(both, float(first), float(last))
