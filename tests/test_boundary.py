@@ -149,3 +149,20 @@ def test_results_are_frozen_printable_tables():
 def test_labels_stay_text_in_a_notebook():
     page = jweib.pooled_fit({"<b>": SPRINGS, "y": 2 * SPRINGS})._repr_html_()
     assert "<b>" not in page and "&lt;b&gt;" in page
+
+
+def test_a_single_precision_option_does_not_round_host_times():
+    event = np.arange(10) > 0
+    result = fit(LifeData(1.7e9 + SPRINGS, jnp.asarray(event, jnp.float32)), loc=jnp.float32(1.7e9))
+    assert_allclose(result.shape, fit(LifeData(SPRINGS, event)).shape, rtol=1e-12)
+
+
+def test_a_bad_traced_option_is_invalid_data():
+    result = jax.jit(lambda t: jweib.interval(SPRINGS, "reliability", at=t, method="wald"))(np.nan)
+    assert result.status == Status.INVALID_DATA and np.isnan(result.low)
+
+
+def test_life_data_is_a_pytree_to_differentiate():
+    data = LifeData(np.stack([SPRINGS, SPRINGS]), SPRINGS < 200)
+    gradient = jax.grad(lambda data: fit(data).scale.sum())(data)
+    assert_allclose(gradient.time @ SPRINGS, fit(data).scale, rtol=1e-4)  # Euler's identity

@@ -184,3 +184,11 @@ def test_a_missing_file_or_extra_is_named(run, file, monkeypatch):
 def test_which_fit_is_favoured(gain, shape, p_two, p_three, expected):
     three = {"loglik": gain, "shape": shape, "case": "INTERIOR", "gof": {"pvalue": p_three}}
     assert favoured({"loglik": 0, "gof": {"pvalue": p_two}}, three)[0] == expected
+
+
+def test_negative_times_need_three_parameters(run, file):
+    path = file(" ".join(map(str, SPRINGS - 150)))
+    assert "--parameters 3" in run("fit", path, code=2)
+    three = run("fit", path, "--parameters", 3, "--json")["three_parameter"]
+    assert_allclose(three["loc"], 99.010913 - 150)
+    assert three["bounds"]["method"] == "likelihood"

@@ -218,3 +218,8 @@ def test_three_parameter_wald_and_bootstrap_bounds_are_close_in_a_large_sample()
 def test_options_that_do_not_hold_are_refused(options, message):
     with pytest.raises(jweib.DataError, match=message):
         interval(SPRINGS, **options)
+
+
+def test_wald_refuses_a_reliability_below_the_fitted_loc():
+    with pytest.raises(jweib.FitError, match="no width"):
+        interval(SPRINGS, "reliability", at=98.0, parameters=3, method="wald")

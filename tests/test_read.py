@@ -105,6 +105,8 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(seed):
         "# time\n1.25e1\n3e1\n1.041E+03",
         "12.5 F\n30   F\n1041 failed",
         '"lot","time"\n"a","12.5"\n"b","30"\n"a","1041"',
+        "id,cycle_count\n1,12.5\n2,30\n3,1041",
+        "time,lower spec,upper spec\n12.5,2,9\n30,2,9\n1041,2,9",
         ",time\n0,12.5\n1,30\n2,1041",
     ],
 )
@@ -125,6 +127,12 @@ def test_lists(content):
         ("time,cens\n5,1\n7,0", "--failed", {"failed": 0}, [7]),
         ("time,status\n5,1\n7,2", "--failed", {"failed": 2}, [7]),
         ("time,flag\n5,1\n7,0", "--event", {"event": "none"}, [5, 7]),
+        ("specimen,N\n1,300\n2,200", "--time", {"time": "N"}, [300, 200]),
+        ("hours,Frequency (Hz)\n5,50\n7,60", "--count", {"count": "none"}, [5, 7]),
+        ("time,No. of units\n5,3\n7,2", "--count", {"count": 2}, [5, 7]),
+        ("entry,hours\n1,5\n2,7", "--entry", {"entry": "none"}, [5, 7]),
+        ("time,lower,upper\n5,1,9\n7,1,9", "--time", {"time": "time"}, [5, 7]),
+        ("time,result\n5,fail\n7,pass", "--event", {"event": 2, "failed": "fail"}, [5]),
         ("time,number\n5,3\n7,2", "--count", {"count": "number"}, [5, 7]),
     ],
 )

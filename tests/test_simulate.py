@@ -187,3 +187,7 @@ def test_two_processes_share_a_study_and_notice_a_death(tmp_path):
     for rank in (0, 1):
         expected = [*alone, alone.mean(), *simulate(uniform, 1)]
         assert_allclose(np.load(tmp_path / f"{rank}.npy"), expected, rtol=1e-12)
+
+
+def test_whole_numbers_are_decisions_not_pvalues():
+    assert jweib.power(lambda u: (u > 2).astype(int), uniform, replicates=100).rate == 0

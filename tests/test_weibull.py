@@ -113,3 +113,7 @@ def test_loglik_parameters_go_by_sample_or_by_row():
     assert_allclose(jweib.loglik(Weibull(1.5, scale), x), by_sample)
     by_row = stats.weibull_min.logpdf(x[0], 1.5, scale=scale).sum()
     assert_allclose(jweib.loglik(Weibull(1.5, scale), x[0]), by_row)
+
+
+def test_every_element_of_a_batch_gets_its_own_draws():
+    assert np.unique(Weibull([[2.0], [2.0]]).sample(0, 4)).size == 8

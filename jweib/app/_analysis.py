@@ -149,16 +149,21 @@ def three_parameter(data: LifeData, settings: Settings) -> Record:
     return record | {"gof": _or_reason(lambda: goodness(data, 3, settings))}
 
 
+def is_regular(three: Record) -> bool:
+    """Whether large-sample likelihood theory holds for a three-parameter fit."""
+    return bool(three["case"] == Case.INTERIOR.name and three["shape"] > 2)
+
+
 def three_parameter_bounds(data: LifeData, three: Record, settings: Settings) -> Record:
     """By likelihood where its theory holds, and otherwise by bootstrap."""
-    regular = three["case"] == Case.INTERIOR.name and three["shape"] > 2
     model = {
-        "method": "likelihood" if regular else "bootstrap",
+        "method": "likelihood" if is_regular(three) else "bootstrap",
         **settings.sampling(5 * data.failures, 3),
     }
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", JweibWarning)  # the report's cautions say the same
-        return _or_reason(lambda: _bounds(data, settings, parameters=3, **model))
+        warnings.simplefilter("ignore", JweibWarning)  # `irregular` says the same
+        bounds = _or_reason(lambda: _bounds(data, settings, parameters=3, **model))
+    return bounds | {"irregular": three["shape"] <= 2}
 
 
 def both_fits(data: LifeData, settings: Settings) -> Record:
@@ -166,6 +171,14 @@ def both_fits(data: LifeData, settings: Settings) -> Record:
         lambda: two_parameter(data, settings), lambda: three_parameter(data, settings)
     )
     return totals(data) | {"two_parameter": two, "three_parameter": three}
+
+
+def three_alone(data: LifeData, settings: Settings) -> Record:
+    three = three_parameter(data, settings)
+    if "error" in three:
+        raise FitError(three["error"])
+    three["bounds"] = three_parameter_bounds(data, three, settings)
+    return totals(data) | {"two_parameter": None, "three_parameter": three}
 
 
 def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: Any) -> Record:

@@ -39,6 +39,20 @@ _FORM = {
 }
 
 
+# The library's advice, in the words of the command line.
+_ADVICE = {
+    "interval(data, 'scale', shape=...)": "jweib fit --shape",
+    "LifeData.intervals": "lower and upper columns",
+    "fit3": "--parameters 3",
+}
+
+
+def _in_flags(message: str) -> str:
+    for python, flag in _ADVICE.items():
+        message = message.replace(f" {python}", f" {flag}")
+    return sections.printable(message)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise DataError(f"{message} (see {self.prog} --help)")
@@ -130,6 +144,12 @@ def _parser() -> _Parser:
         )
     fit.add_argument("--method", choices=METHOD_NAMES, help="the two-parameter estimator (mle)")
     fit.add_argument("--shape", type=_POSITIVE, help="a known shape; allows data without failures")
+    fit.add_argument(
+        "--parameters",
+        type=int,
+        choices=(3,),
+        help="three alone, with bounds; times may be negative",
+    )
     fit.add_argument("--loc", type=_FINITE, help="a known location (0)")
     test.add_argument(
         "--parameters", type=int, choices=(2, 3), default=2, help="of the law tested (2)"
@@ -237,7 +257,10 @@ def _run(args: argparse.Namespace) -> str:
         report.write_atomically(args.output, report.render(readings[0], settings))
         return sections.as_text([*shown, sections.Section(f"Wrote {args.output}", [])])
     if args.command == "fit":
-        record, layout = analysis.both_fits(readings[0].data(), settings), sections.fit_sections
+        if args.parameters and given.keys() & {"method", "shape", "loc", "bounds"}:
+            raise DataError("--method, --shape, --loc and --bounds apply only to two parameters")
+        fits = analysis.three_alone if args.parameters else analysis.both_fits
+        record, layout = fits(readings[0].data(), settings), sections.fit_sections
     elif args.command == "test":
         record, layout = _test(args, readings[0], settings), sections.test_sections  # type: ignore[assignment]
     else:
@@ -263,7 +286,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, ImportError, OSError) as error:
-        print(f"jweib: {sections.printable(str(error))}", file=sys.stderr)
+        print(f"jweib: {_in_flags(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("jweib: interrupted", file=sys.stderr)

@@ -12,9 +12,9 @@ def _set(text: str) -> frozenset[str]:
 
 
 _TIME = _set(
-    "time times life lives lifetime lifetimes age duration ttf hours hrs cycles days weeks months"
-    " years minutes seconds km miles mileage distance strength zeit stunden lebensdauer temps duree"
-    " heures tiempo horas tempo"
+    "time times life lives lifetime lifetimes age duration ttf hours hrs cycle cycles days weeks"
+    " months years minutes seconds km miles mileage distance strength zeit stunden lebensdauer"
+    " temps duree heures tiempo horas tempo"
 )
 _SHORT = {"t": "time", "h": "time", "n": "count"}
 _ROLES = {
@@ -22,6 +22,11 @@ _ROLES = {
     "lower": _set("lower"),
     "upper": _set("upper"),
     "count": _set("count counts frequency freq quantity qty anzahl"),
+}
+# Words that may stand beside a role's name without changing what it means.
+_BESIDE = {
+    "count": _set("of unit units item items failure failures pcs n"),
+    "time": _TIME | _set("bound limit end left at of h s min hr inspection"),
 }
 _STATUS = _set("status state event events outcome")
 _FAILED = _set("failed failure failures fail observed dead died death uncensored ausfall")
@@ -64,7 +69,7 @@ def role_of(header: Cell) -> str | None:
     found = words(header)
     present = set(found)
     for role, names in _ROLES.items():
-        if present & names:
+        if present & names and present <= names | _BESIDE.get(role, _BESIDE["time"]):
             return role
     if present & _TIME and not present & _STATUS - {"event"}:
         return "time"
@@ -90,7 +95,8 @@ def is_identifier(header: Cell) -> bool:
 
 def might_be(header: Cell, role: str) -> bool:
     found = set(words(header))
-    return bool(found & _MAYBE[role]) and not found & _IDENTIFIER
+    numbering = found & _IDENTIFIER and not found & {"of", "units"}
+    return bool(found & (_MAYBE[role] | _ROLES[role])) and not numbering
 
 
 def one_means_failed(header: Cell) -> bool | None:

@@ -95,7 +95,7 @@ def _coding(table: Table, column: int, failed: Any) -> tuple[set[str], set[str]]
     codes = table.codes(column)
     if failed is not None:
         chosen = {names.status_code(code) for code in str(failed).split(",")}
-        if not chosen & codes and len(codes) > 1:
+        if not chosen & codes and (len(codes) > 1 or codes & names.FAILED_WORDS):
             raise DataError(
                 f"--failed {failed} matches none of {sorted(codes)} in {table.name(column)}"
             )

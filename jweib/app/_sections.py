@@ -7,6 +7,8 @@ from jweib.app._analysis import Record
 from jweib.estimation._fit import METHOD_NAMES
 from jweib.inference._edf import STATISTICS
 
+_ESTIMATES = "shape", "scale", "loc", "mean", "loglik"
+
 Block = str | list[list[str]]
 """A sentence, or a table whose first row is its head."""
 
@@ -61,34 +63,36 @@ def bounds_blocks(bounds: Record) -> list[Block]:
     body = [
         [name, *(show(ends[k]) for k in ("estimate", "low", "high"))] for name, ends, show in rows
     ]
-    return [[head, *body]]
+    caution = "At a shape of 2 or less, these bounds may cover less often than stated."
+    return [[head, *body], *([caution] if bounds.get("irregular") else [])]
 
 
 def _estimates(fit: Record, *names: str) -> Block:
     return [list(names), [number(fit[name]) for name in names]]
 
 
-def fit_sections(fits: Record) -> list[Section]:
-    two, three = fits["two_parameter"], fits["three_parameter"]
-    fields = "shape", "scale", "loc", "mean", "loglik"
-    first = [_estimates(two, *fields), *bounds_blocks(two["bounds"])]
+def _two_parameter_section(two: Record) -> Section:
+    blocks = [_estimates(two, *_ESTIMATES), *bounds_blocks(two["bounds"])]
     if two["method"] != "mle":
-        first.append("The bounds, the estimates beside them and the test use maximum likelihood.")
+        blocks.append("The bounds, the estimates beside them and the test use maximum likelihood.")
+    heading = f"Two-parameter fit ({METHOD_NAMES[two['method']]})"
+    return Section(heading, blocks + _gof_sentences(two["gof"]))
+
+
+def _three_parameter_blocks(three: Record) -> list[Block]:
     if "error" in three:
-        second: list[Block] = [f"No estimate: {three['error']}."]
-    else:
-        limit = (
-            ("gumbel_loc", "gumbel_scale", "mean", "loglik") if math.isinf(three["shape"]) else ()
-        )
-        second = [three["description"], _estimates(three, *limit or fields)]
-        second += bounds_blocks(three["bounds"]) if "bounds" in three else []
-        second += _gof_sentences(three["gof"])
-    return [
-        Section(
-            f"Two-parameter fit ({METHOD_NAMES[two['method']]})", first + _gof_sentences(two["gof"])
-        ),
-        Section("Three-parameter fit", second),
-    ]
+        return [f"No estimate: {three['error']}."]
+    limit = ("gumbel_loc", "gumbel_scale", "mean", "loglik")
+    estimates = _estimates(three, *(limit if math.isinf(three["shape"]) else _ESTIMATES))
+    bounds = bounds_blocks(three["bounds"]) if "bounds" in three else []
+    return [three["description"], estimates, *bounds, *_gof_sentences(three["gof"])]
+
+
+def fit_sections(fits: Record) -> list[Section]:
+    three = Section("Three-parameter fit", _three_parameter_blocks(fits["three_parameter"]))
+    return (
+        [_two_parameter_section(fits["two_parameter"]), three] if fits["two_parameter"] else [three]
+    )
 
 
 def test_sections(tests: Record) -> list[Section]:

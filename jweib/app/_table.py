@@ -143,6 +143,12 @@ def _ambiguous(table: Table, role: str, columns: list[int]) -> DataError:
     return DataError(f"ambiguous: {listed} could be the {role}; give --{role} COLUMN{escape}")
 
 
+def _partly_status(codes: set[str]) -> bool:
+    """Single letters are also the names of lots, so only F counts, and only as one of a pair."""
+    known = codes & (names.FAILED_WORDS | names.SURVIVED_WORDS)
+    return any(len(code) > 1 for code in known) or ("f" in known and len(codes) == 2)
+
+
 def assign_roles(table: Table, choices: Mapping[str, Choice]) -> dict[str, int]:
     """The column of each role, by the caller's choice, then by header, then by content."""
     roles = {r: _locate(table, r, c) for r, c in choices.items() if c not in (None, "none")}
@@ -171,16 +177,27 @@ def assign_roles(table: Table, choices: Mapping[str, Choice]) -> dict[str, int]:
             take(role, [i for i in free() if names.role_of(table.title(i)) == role])
     if ("lower" in roles) != ("upper" in roles) or roles.keys() >= {"lower", "time"}:
         raise DataError("give either --time, or both --lower and --upper for intervals")
+    if "lower" in roles and "lower" not in settled:
+        take("time", [i for i in free() if names.role_of(table.title(i)) == "time"], sure=False)
     if "lower" not in roles:
         status = names.FAILED_WORDS | names.SURVIVED_WORDS
-        take("event", [i for i in free() if table.codes(i) <= status])
+        take("event", [i for i in free() if table.codes(i) and table.codes(i) <= status])
         flags = [i for i in free() if table.codes(i) <= names.YES | names.NO]
         numeric = [i for i in free() if table.is_numeric(i) and i not in flags]
         named = [i for i in numeric if not (table.header and names.is_identifier(table.title(i)))]
+        if "time" not in roles and "count" in roles and "count" not in settled:
+            bare = names.words(table.title(roles["count"])) == ["n"]  # in fatigue, N is the life
+            if numeric and (bare or not named):
+                raise _ambiguous(table, "time", [*numeric, roles["count"]])
         take("time", named or numeric)
         if "time" not in roles:
             raise DataError("no column holds times; give --time COLUMN")
         take("event", [i for i in flags if table.codes(i) != {"1"}], sure=False)
+        take("event", [i for i in free() if _partly_status(table.codes(i))], sure=False)
+    if "entry" in roles and "entry" not in settled:
+        numbering = [str(i + 1) for i in range(len(table.lines))]
+        if list(map(as_text, table.column(roles["entry"]))) == numbering:
+            raise _ambiguous(table, "entry", [roles["entry"]])
     for role in ("count", "entry"):
         doubtful = [
             i for i in free() if names.might_be(table.title(i), role) and table.is_numeric(i)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from jweib.app._analysis import Record
+from jweib.app._analysis import Record, is_regular
 from jweib.model._data import LifeData
-from jweib.model._status import Case
 
 _LEVEL = 0.05
 _CHI_SQUARE = 3.841  # its 95% point with one degree of freedom
@@ -23,7 +22,6 @@ def favoured(two: Record, three: Record) -> tuple[int | None, str]:
     gain = three["loglik"] - two["loglik"]
     change = f"Estimating loc changes the log-likelihood by {gain:+.2f}"
     needed = f"the {_CHI_SQUARE / 2:.2f} that a likelihood-ratio test asks at the 5% level"
-    regular = three["case"] == Case.INTERIOR.name and three["shape"] > 2
     if 2 * gain <= _CHI_SQUARE:
         if _rejected(two):
             return (
@@ -31,7 +29,7 @@ def favoured(two: Record, three: Record) -> tuple[int | None, str]:
                 f"{change}, less than {needed}, and the test of fit rejects two parameters.",
             )
         return 2, f"{change}, less than {needed}, so the simpler model stands."
-    if not (regular or _rejected(two) or "error" in two["gof"]):
+    if not (is_regular(three) or _rejected(two) or "error" in two["gof"]):
         return 2, (
             f"{change}, but at this fit the likelihood-ratio test is not calibrated, and the test"
             " of fit does not reject two parameters. The evidence for a third is weak."
@@ -89,10 +87,6 @@ def cautions(data: LifeData, fits: Record, choice: int | None) -> list[str]:
         found.append(
             f"The three-parameter fit says that nothing fails before {three['loc']:.5g}. Rely on"
             " that only if there is a physical reason for a failure-free period."
-        )
-    if choice == 3 and three["shape"] <= 2:
-        found.append(
-            "At a shape of 2 or less, three-parameter bounds may cover less often than stated."
         )
     return [
         *found,

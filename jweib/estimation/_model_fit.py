@@ -162,10 +162,11 @@ def _fit(
 
     given = rows, closure.value, failures
     start, fixed = lax.stop_gradient((start, given))
+    opening = ravel_pytree(jax.value_and_grad(loss)(start, *fixed))[0]
     fault = first_fault(
         data_fault(rows, None),
         existence_fault(rows, slope_known=True),
-        (jnp.isinf(loss(start, *fixed)), Fault.BAD_START),
+        (~jnp.isfinite(opening).all(), Fault.BAD_START),
     )
     end = _descend(lambda params: loss(params, *fixed), start, optimizer, max_steps, fault != 0)
     x, converged, curvature = _verdict(
@@ -235,7 +236,7 @@ def fit_model(
         raise DataError(
             f"optimizer must be an optax optimizer such as optax.adam(0.01), not {optimizer!r}"
         )
-    length, first = rows.time.shape[-1], Precision(rows, params)
+    length, first = rows.time.shape[-1], Precision(rows, params, times=rows.time)
     frozen, tracers = _freeze_model(model, params, first, length)
     call = Call(rows, others=(params, tracers))
     if (call.traced, call.dtype) != (first.traced, first.dtype):  # the closure changed the rules

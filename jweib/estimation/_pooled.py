@@ -21,6 +21,7 @@ from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
 from jweib.numerics._tiling import solver
 
+POOLINGS = ("average", "joint", "normalized")
 Samples = Iterable[Data] | Mapping[Any, Data] | LifeData
 
 
@@ -136,7 +137,7 @@ def pooled_fit(samples: Samples, *, method: str = "joint") -> PooledResult:
     >>> print(f"{result.shape:.3f}", result.scales.round(1))
     3.168 [28.7 58.6]
     """
-    check_choice("method", method, ("average", "joint", "normalized"))
+    check_choice("method", method, POOLINGS)
     rows, labels = group_rows(samples, "pooled_fit", 1)
     call = Call(rows, groups=True)
     out = call.map(pooled_kernel, call.rows, method=method)

@@ -126,6 +126,7 @@ def scale_test(
     tails, fault = resample(
         call, draw, (plans,), observed, fault, key=key, count=count, alpha=alpha, pivotal=layout
     )
+    fault = call.check_options(fault, alpha)
     endless = namespace(tails).full_like(tails.low, np.inf)
     points = (
         endless if alternative == "less" else tails.high,

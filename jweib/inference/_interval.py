@@ -96,6 +96,16 @@ def points_for(of: str, at: Any) -> Numeric | None:
     return points
 
 
+def flat_points(call: Call, at: Numeric | None) -> Numeric:
+    """`at` as a vector for a kernel, with a placeholder if the quantity needs none."""
+    return np.zeros(1) if at is None else call.cast(at).reshape(-1)
+
+
+def spread_points(call: Call, at: Numeric | None, shape: tuple[int, ...]) -> Numeric | None:
+    """`at` in the shape of the bounds, as a result holds it."""
+    return None if at is None else namespace(call.cast(at)).broadcast_to(call.cast(at), shape)
+
+
 def open_sides(low: Any, high: Any, of: str, floor: Any, alternative: str) -> tuple[Any, Any]:
     """Put the end of the range on the side that a one-sided interval leaves open."""
     xp = namespace(low, high, floor)
@@ -177,7 +187,8 @@ def _three_parameter(
         ends = _sides(partial(bound, rows, fit, of, at), alpha, alternative)
         return value_of(of, at, fit.frame, fit.vector), *open_sides(*ends, of, -np.inf, alternative)
 
-    fault = regularity_fault(fit)
+    below = method == "wald" and of == "reliability" and jnp.any(at <= fit.frame.loc)
+    fault = first_fault(regularity_fault(fit), (below, Fault.BELOW_LOC))
     fit = fit._replace(loglik=jnp.where(fault == 0, fit.loglik, jnp.nan))  # solvers stop at NaN
     return (jax.vmap(at_one)(at), jnp.array(False)), fault
 
@@ -234,10 +245,9 @@ def _by_bootstrap(
     # Too few resamples for the level leave a side open, which the range must then close.
     bottom, _ = open_sides(tails.low, tails.high, of, floor, "less")
     _, top = open_sides(tails.low, tails.high, of, floor, "greater")
-    if fit is not None and of == "loc":
-        top = fit.frame.anchor[..., None]
-    low = bottom if alternative == "less" else xp.clip(tails.low, bottom, top)
-    high = top if alternative == "greater" else xp.minimum(tails.high, top)
+    ceiling = fit.frame.anchor[..., None] if fit is not None and of == "loc" else top
+    low = bottom if alternative == "less" else xp.clip(tails.low, bottom, ceiling)
+    high = top if alternative == "greater" else xp.minimum(tails.high, ceiling)
     return ((estimate, low, high), xp.zeros(call.batch, bool)), tails.failed, fault
 
 
@@ -278,7 +288,7 @@ def interval(
         shape = None if shape is None else row_parameter("shape", shape, positive=True)
     used = _settle(method, rows, of, parameters, shape is not None)
     call = Call(rows, loc, shape, others=(at, level, key if used == "bootstrap" else None))
-    points = np.zeros(1) if at is None else call.cast(at).reshape(-1)
+    points = flat_points(call, at)
     options = {"of": of, "method": used, "alternative": alternative}
     kernel = partial(_at_points, call, points, alpha, **options)
     failed = None
@@ -293,10 +303,9 @@ def interval(
         (_, fit), fault = call.map(fit3_kernel, call.rows)
         out, later = kernel(_three_parameter, call.rows, fit)
         fault = earliest(fault, later)
+    fault = call.check_options(fault, alpha, points)
     full = call.batch + np.shape(at)
     bounds = [x.reshape(full) for x in call.blank(out[0], fault)]
-    if at is not None:
-        at = namespace(points).broadcast_to(points.reshape(at.shape), full)
-    values = at, *bounds, call.spread(call.cast(level)), failed
+    values = spread_points(call, at, full), *bounds, call.spread(call.cast(level)), failed
     (values, exact), status = call.finish((values, out[1]), fault, loc=loc)
     return IntervalResult(*values, status, exact, of, alternative, used)  # type: ignore[call-arg]

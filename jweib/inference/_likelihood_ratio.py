@@ -135,8 +135,9 @@ def known_shape_bound(rows: Rows, fit: Estimate, target: Target, p: Array, *, wa
     information = -jax.hessian(partial(log_likelihood, placed, fit.shape))(fit.offset)
     offset = fit.offset + z / jnp.sqrt(information)
     if not wald:
-        args = placed, fit.shape, fit.offset, z
-        offset = implicit_root(_offset_excess, _solve_offset(offset, *args), None, *args)
+        args = placed, fit.shape, fit.offset, jnp.where(z == 0, 1, z)  # at 0 there is no slope
+        found = implicit_root(_offset_excess, _solve_offset(offset + (z == 0), *args), None, *args)
+        offset = jnp.where(z == 0, offset, found)
     return target.coordinate(jnp.stack([jnp.log(fit.shape), offset]))
 
 

@@ -16,6 +16,10 @@ from jweib.numerics._dispatch import is_traced
 METHODS = ("auto", "exact", "likelihood", "wald", "bootstrap", "vertex", "edge")
 
 
+def _has_exact(rows: Rows) -> Numeric:
+    return is_type_two(rows) & (rows.failure_weight.sum(axis=0) >= 2)
+
+
 def settle_method(method: str, rows: Rows) -> str:
     """Refuse a method that cannot use these rows, and resolve "auto" if the whole batch agrees."""
     if method in ("exact", "vertex", "edge"):
@@ -24,12 +28,12 @@ def settle_method(method: str, rows: Rows) -> str:
         return method
     if not rows.plain:
         return "likelihood"
-    if rows.event is None:
+    if rows.event is None and rows.count is None:
         return "exact"
-    if is_traced(rows):
-        return "auto"
+    if is_traced(rows):  # without suspensions, only counts that sum to under 2 could tell
+        return "exact" if rows.event is None else "auto"
     host = Rows(*(None if c is None else np.moveaxis(np.asarray(c), -1, 0) for c in rows))
-    exact = is_type_two(host)
+    exact = _has_exact(host)
     return "exact" if exact.all() else "auto" if exact.any() else "likelihood"
 
 
@@ -44,7 +48,7 @@ def by_method(method: str, rows: Rows, compute: Callable[[str], Any]) -> tuple[A
     """`compute(method)`, choosing for this one sample if it is "auto"; and whether it was exact."""
     if method != "auto":
         return compute(method), jnp.array(method == "exact")
-    exact = is_type_two(rows)
+    exact = _has_exact(rows)
     return lax.cond(exact, lambda: compute("exact"), lambda: compute("likelihood")), exact
 
 

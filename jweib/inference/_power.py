@@ -37,10 +37,12 @@ def _rejection(outcome: Any, alpha: Numeric) -> Array:
     if not isinstance(decision, Array | np.ndarray | np.generic | float | bool):
         raise DataError("test must return a p-value, a decision, or a result with pvalue or reject")
     decision = jnp.asarray(decision)
-    if decision.dtype == bool:
-        return jnp.where(getattr(outcome, "status", 0) != 0, jnp.nan, decision.astype(float))
+    if not jnp.issubdtype(decision.dtype, jnp.floating):
+        return jnp.where(getattr(outcome, "status", 0) != 0, jnp.nan, (decision != 0).astype(float))
     rejected = decision <= jnp.asarray(alpha, decision.dtype)
-    return jnp.where(jnp.isnan(decision), jnp.nan, rejected.astype(decision.dtype))
+    return jnp.where(
+        jnp.isnan(decision) | jnp.isnan(alpha), jnp.nan, rejected.astype(decision.dtype)
+    )
 
 
 def power(
@@ -72,7 +74,10 @@ def power(
     )
     if not is_traced(summary) and summary.failed:
         if np.all(np.isnan(summary.mean)):
-            raise FitError("every replicate failed; run the test on one sample to see why")
+            raise FitError(
+                "every replicate failed; run the test on one sample to see why. If the sampler"
+                " computes counts, a resampling test needs no more failures than rows"
+            )
         warn(f"{summary.failed:,} of {summary.replicates:,} replicates failed and are left out")
     xp = namespace(summary.mean)
     status = xp.where(xp.isnan(summary.mean), int(Status.NO_ESTIMATE), 0).astype(np.int32)[()]

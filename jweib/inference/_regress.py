@@ -10,9 +10,16 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from jweib.estimation._regression import Regression, regression
-from jweib.inference._interval import IntervalResult, open_sides, points_for, tail_probability
+from jweib.inference._interval import (
+    IntervalResult,
+    flat_points,
+    open_sides,
+    points_for,
+    spread_points,
+    tail_probability,
+)
 from jweib.inference._targets import LogFrame, Target
-from jweib.model._arguments import Numeric, as_array, namespace, within
+from jweib.model._arguments import Numeric, as_array, within
 from jweib.model._boundary import Call
 from jweib.model._data import Data, rows_of
 from jweib.model._result import Result, result
@@ -84,7 +91,7 @@ class RegressionResult(Result):
             raise DataError(
                 f"each condition needs {width} covariates, not shape {conditions.shape}"
             )
-        call = Call(Rows(np.ones(1)), self.shape, others=(conditions, others))
+        call = Call(None, self.shape, others=(conditions, others))
         return call, conditions.reshape(-1, width), conditions.shape[:-1]
 
     def predict(self, covariates: Any) -> Weibull:
@@ -107,12 +114,11 @@ class RegressionResult(Result):
         if of == "loc":
             raise DataError("a regression has no loc")
         call, conditions, shape = self._at_conditions(covariates, at, level)
-        points = np.zeros(1) if at is None else call.cast(at).reshape(-1)
+        points = flat_points(call, at)
         options = {"of": of, "alternative": alternative}
         bounds, _ = call.map(_bounds, self._fit, shared=(conditions, points, alpha), **options)
         full = call.batch + shape + np.shape(at)
-        if at is not None:
-            at = namespace(points).broadcast_to(points.reshape(at.shape), full)
+        at = spread_points(call, at, full)
         values = at, *(x.reshape(full) for x in bounds), call.spread(call.cast(level)), None
         values = call.deliver((*values, self.status, self.status < Status.OK.value))
         return IntervalResult(*values, of, alternative, "wald")  # type: ignore[call-arg]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jweib.estimation._pooled import Samples, group_rows, pooled, pooled_kernel
+from jweib.estimation._pooled import POOLINGS, Samples, group_rows, pooled, pooled_kernel
 from jweib.inference._resampling import draw_with, ordered_draws, resample_count
 from jweib.model._arguments import Key, Numeric, as_key, check_choice, whole_number, within
 from jweib.model._boundary import Call
@@ -14,8 +14,6 @@ from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import exponential
 from jweib.numerics._gamma import gamma_cdf
-
-_METHODS = ("average", "joint", "normalized")
 
 
 @result
@@ -44,7 +42,7 @@ def select_best(samples: Samples, *, method: str = "normalized") -> SelectionRes
     >>> print(select_best([[12, 19, 25, 31, 40], [30, 44, 61, 75]]).index)
     1
     """
-    check_choice("method", method, _METHODS)
+    check_choice("method", method, POOLINGS)
     rows, labels = group_rows(samples, "select_best", 2)
     call = Call(rows, groups=True)
     out = call.map(_select, call.rows, method=method)
@@ -87,14 +85,14 @@ def selection_probability(
     >>> print(f"{selection_probability(20, 1.5, 1.0):.2f}")
     0.89
     """
-    check_choice("method", method, _METHODS)
+    check_choice("method", method, POOLINGS)
     n, groups = whole_number("n", n, 2, 1_000_000), whole_number("groups", groups, 2, 1000)
     ratio, shape = (
         within(name, value, 0, np.inf, "positive and finite")
         for name, value in (("ratio", ratio), ("shape", shape))
     )
     key = as_key(key)
-    call = Call(Rows(np.ones(1)), ratio, shape, others=key)
+    call = Call(None, ratio, shape, others=key)
     draw = draw_with(_draw_margin, n=n, groups=groups, method=method)
     margins = ordered_draws(draw, (np.ones(()),), key, resample_count(n_resamples), call.dtype)
     return call.finish(*call.map(_probability, *call.parameters, shared=(margins, np.array(n))))[0]

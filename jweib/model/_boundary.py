@@ -49,14 +49,19 @@ class Verbatim(NamedTuple):
 
 
 class Precision:
-    """Where a call computes, and in which dtype, given its inputs."""
+    """Where a call computes, and in which dtype, given its inputs.
 
-    def __init__(self, *inputs: Any) -> None:
+    Host `times` mean float64, whatever concrete JAX arrays come with them.
+    """
+
+    def __init__(self, *inputs: Any, times: Any = None) -> None:
         leaves = [x for x in jax.tree.leaves(inputs) if not isinstance(x, np.ndarray)]
         floats = [
             x for x in leaves if isinstance(x, Array) and jnp.issubdtype(x.dtype, jnp.floating)
         ]
         self.traced = is_traced(leaves)
+        if isinstance(times, np.ndarray) and not self.traced:
+            floats = []
         self.returns_jax = self.traced or bool(floats)
         self.direct = self.traced or (bool(floats) and not on_cpu())
         """Whether arrays stay with JAX, rather than being dealt to threads as NumPy chunks."""
@@ -143,12 +148,14 @@ class Call(Precision):
 
     `rows` and `parameters` come out broadcast to the common `batch` shape. `others` are further
     inputs that have a say in the precision only. With `groups`, the last two axes are the sample.
+    `rows` is None for a function of parameters alone.
     """
 
     def __init__(
-        self, rows: Rows, *parameters: Any, others: Any = (), groups: bool = False
+        self, rows: Rows | None, *parameters: Any, others: Any = (), groups: bool = False
     ) -> None:
-        super().__init__(rows, parameters, others)
+        super().__init__(rows, parameters, others, times=rows and rows.time)
+        rows = rows or Rows(np.ones(1))
         if not self.direct:
             rows, parameters = jax.tree.map(np.asarray, (rows, parameters))
         core = rows.time.shape[-2:] if groups else rows.time.shape[-1:]
@@ -238,6 +245,13 @@ class Call(Precision):
             for count in run_jobs(work, range(0, total, size), self.dtype):
                 advance(count)
         return jax.tree.map(lambda y: y.reshape(*self.batch, *y.shape[1:]), out)
+
+    def check_options(self, fault: Numeric, *options: Numeric) -> Numeric:
+        """Add the fault of traced options, which `within` has made NaN if they are out of range."""
+        if not is_traced(options):
+            return fault
+        bad = jnp.array([jnp.isnan(option).any() for option in options]).any()
+        return jnp.where(bad, int(Fault.BAD_PARAMETER), jnp.asarray(fault))
 
     def blank(self, values: Any, fault: Numeric) -> Any:
         """Make failed samples NaN in values that did not all come from the last kernel."""

@@ -43,7 +43,7 @@ def _column(value: Any, name: str, shape: tuple[int, ...] | None = None) -> Nume
 
 
 def _as_rows(time: Any, name: str = "time", **others: Any) -> Rows:
-    """Check shapes and broadcast. Columns become floats, which `jax.grad` needs of a pytree."""
+    """Check shapes and broadcast."""
     columns = {"time": _column(time, name)}
     for label, value in others.items():
         if value is not None:
@@ -55,7 +55,8 @@ def _as_rows(time: Any, name: str = "time", **others: Any) -> Rows:
         raise DataError(f"mismatched batch shapes: {shapes}") from None
 
     def convert(column: Numeric) -> Numeric:
-        if column.dtype.kind in "biu" and not is_traced(column):
+        host = isinstance(columns["time"], np.ndarray) or column.dtype.kind in "biu"
+        if host and not is_traced(column):
             column = np.asarray(column)
         if isinstance(column, np.ndarray) and len(shape) == 1:  # a batch is too large to copy
             column = np.array(column, np.float64)
@@ -174,7 +175,11 @@ class LifeData:
         return f"LifeData({shape[0]} rows, {self.n:.10g} units, {self.failures:.10g} failures)"
 
     def tree_flatten(self) -> tuple[Rows, None]:
-        return self._rows, None
+        def floating(column: Any) -> Any:  # as `jax.grad` needs of every leaf
+            whole = isinstance(column, np.ndarray) and column.dtype.kind in "biu"
+            return column.astype(np.float64) if whole else column
+
+        return Rows(*map(floating, self._rows)), None
 
     @classmethod
     def tree_unflatten(cls, _: None, columns: Iterable[Any]) -> "LifeData":

@@ -80,8 +80,9 @@ class Fault(IntEnum):
     TOO_MANY_RANKS = 109, "rank regression has a limit of 10 million failures; use method='mle'"
     BAD_START = (
         110,
-        "the log-likelihood is not finite at the starting parameters: the model must give positive"
-        " shapes and scales, with every failure inside the support and no overflow",
+        "the log-likelihood or its gradient is not finite at the starting parameters: the model"
+        " must give positive shapes and scales, for padding rows too, with every failure inside"
+        " the support and no overflow",
     )
 
     NO_FAILURES = (
@@ -143,6 +144,11 @@ class Fault(IntEnum):
         214,
         "the covariates explain the failure times exactly, so the likelihood rises without a"
         " maximum as the shape grows; use fewer covariates or more failures",
+    )
+    BELOW_LOC = (
+        215,
+        "the time is at or below the fitted loc, where a Wald bound on the reliability would have"
+        " no width; use method='likelihood'",
     )
 
     NOT_CONVERGED = 300, "the solver did not converge within its limit of steps"

@@ -263,13 +263,19 @@ class Weibull:
     def sample(self, key: Key = None, size: int | tuple[int, ...] | None = None) -> Numeric:
         """Random lifetimes, differentiable in the parameters.
 
-        As in SciPy, `size` is the shape of the result, and the parameters broadcast against it.
+        As in SciPy, `size` is the shape of the result, and broadcasts with the parameters.
         """
         key = as_key(key)
-        if size is None:
-            size = np.broadcast_shapes(*map(np.shape, self._parameters))
-        sizes = size if isinstance(size, tuple | list) else (size,)
+        sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
         size = tuple(whole_number("size", length, 0, _MAX_DRAWS) for length in sizes)
+        shapes = [np.shape(parameter) for parameter in self._parameters]
+        try:
+            size = np.broadcast_shapes(size, *shapes)
+        except ValueError:
+            raise DataError(
+                f"size {size} does not broadcast with parameters of shapes {shapes}; for one sample"
+                " a row, give the parameters a last axis of length 1"
+            ) from None
         whole_number("the number of draws", math.prod(size), 0, _MAX_DRAWS)
         precision = Precision(self, key)
         if precision.direct:
