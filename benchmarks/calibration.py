@@ -222,7 +222,7 @@ def three_tests() -> str:
     tested = {
         "`gof_test` bootstrap": partial(jweib.gof_test, parameters=3, n_resamples=99),
         "`gof_test` asymptotic": partial(jweib.gof_test, parameters=3, method="asymptotic"),
-        "`entropy_test`": partial(jweib.entropy_test, n_resamples=59),
+        "`entropy_test`": partial(jweib.entropy_test, n_resamples=39),
     }
     rows = []
     for name, test in tested.items():

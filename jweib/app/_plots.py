@@ -18,9 +18,10 @@ from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overl
 from jweib.inference._interval import interval
 from jweib.model._arguments import check_choice
 from jweib.model._arguments import probability as checked_probability
-from jweib.model._boundary import Call, bucket
+from jweib.model._boundary import Call
 from jweib.model._data import Data, LifeData, from_rows, pad_rows, rows_of
 from jweib.model._likelihood import loglik
+from jweib.model._precision import bucket
 from jweib.model._rows import Rows, data_fault
 from jweib.model._status import Case, DataError, FitError, warn
 from jweib.model._weibull import Weibull

@@ -15,8 +15,9 @@ import numpy as np
 from jax import Array, lax
 
 from jweib.model._arguments import Numeric, check_choice, whole_number
-from jweib.model._boundary import Call, bucket
+from jweib.model._boundary import Call
 from jweib.model._data import Data, rows_of
+from jweib.model._precision import bucket
 from jweib.model._result import Result, label, result
 from jweib.model._rows import (
     Rows,

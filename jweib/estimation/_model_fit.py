@@ -13,9 +13,10 @@ from jax.flatten_util import ravel_pytree
 
 from jweib.estimation._slope import existence_fault
 from jweib.model._arguments import Numeric, as_array, namespace, whole_number
-from jweib.model._boundary import Call, Precision, Verbatim
+from jweib.model._boundary import Call
 from jweib.model._data import Data, rows_of
 from jweib.model._likelihood import distribution_loglik
+from jweib.model._precision import Precision, Verbatim
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows, data_fault
 from jweib.model._status import DataError, Fault, Status, first_fault, warn

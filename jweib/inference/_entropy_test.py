@@ -66,7 +66,7 @@ def entropy_test(
     count, key = resample_count(n_resamples), as_key(key)
     call, offset, units = open_call(data, ranks, "entropy_test", key)
     (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
-    draw = draw_with(_draw, layout=Layout(layout_of(call).failures, 0, True))
+    draw = draw_with(_draw, layout=layout_of(call)._replace(withdrawals=0, complete=True))
     tails, fault = resample(
         call, draw, design, fields[3], fault, key=key, count=count, common=(offset,)
     )

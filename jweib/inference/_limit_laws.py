@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 
 from jweib.inference._edf import STATISTICS
 from jweib.model._arguments import Numeric, as_array, check_choice, probability
-from jweib.model._boundary import elementwise
+from jweib.model._precision import elementwise
 from jweib.model._status import DataError
 from jweib.numerics._dispatch import is_traced
 from jweib.numerics._gamma import log_odds

@@ -17,7 +17,8 @@ import numpy as np
 from jax import Array, lax
 
 from jweib.model._arguments import Numeric, whole_number
-from jweib.model._boundary import Call, bucket
+from jweib.model._boundary import Call
+from jweib.model._precision import bucket
 from jweib.model._rows import Rows, at_risk, count_fault, is_type_two
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._dispatch import is_traced
@@ -58,6 +59,8 @@ class Layout(NamedTuple):
     withdrawals: int
     """Distinct suspension times; 0 if every sample is complete or type II."""
     complete: bool
+    full: bool = False
+    """Whether every sample has exactly `failures` units, so that resamples need no counts."""
 
 
 def _capacity(count: float, call: Call) -> int:
@@ -87,6 +90,10 @@ def known_plan(call: Call) -> Plan:
 def layout_of(call: Call) -> Layout:
     rows = call.unpadded
     length, complete = rows.time.shape[-1], rows.event is None
+    if complete and rows.count is None and not call.small:
+        return Layout(
+            whole_number("the number of failures", length, 1, _MAX_FAILURES), 0, True, True
+        )
     if is_traced((rows.count, rows.event)):
         return Layout(length, 0 if complete else length, complete)
     units, failures = known_plan(call)[:2]
@@ -132,13 +139,13 @@ def plan_of(rows: Rows, log_cumhazard: Array, layout: Layout) -> tuple[Plan, Arr
     return Plan(units, stop, jnp.where(running > 0, hazards, jnp.inf), fractions), fault
 
 
-def _draw_in_order(spacings: Array, plan: Plan, complete: bool) -> Rows:
+def _draw_in_order(spacings: Array, plan: Plan, layout: Layout) -> Rows:
     done = jnp.arange(len(spacings), dtype=spacings.dtype)
     failed = done < plan.stop
     hazard = jnp.cumsum(jnp.where(failed, spacings / jnp.maximum(plan.units - done, 1), 0))
     count = failed.astype(hazard.dtype)
-    if complete:
-        return Rows(hazard, count=count)
+    if layout.complete:
+        return Rows(hazard, count=None if layout.full else count)
     return Rows(hazard, count, jnp.where(done == plan.stop, plan.units - plan.stop, count))
 
 
@@ -170,7 +177,7 @@ def draw_rows(key: Array, plan: Plan, layout: Layout) -> Rows:
     key = jax.random.fold_in(key, 0 if plan.stream is None else plan.stream.astype(jnp.uint32))
     spacings = exponential(key, (size,), plan.units.dtype)
     if plan.hazards is None:
-        return _draw_in_order(spacings, plan, layout.complete)
+        return _draw_in_order(spacings, plan, layout)
     roundings = jax.random.uniform(jax.random.fold_in(key, 2**32 - 1), (size,), spacings.dtype)
     return _draw_with_withdrawals(spacings, roundings, plan)
 

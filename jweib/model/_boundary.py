@@ -5,136 +5,24 @@ a `Call` on its inputs, maps one or more kernels over the batch, and finishes.
 """
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, reduce
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jweib.model._arguments import Numeric, common_shape, namespace
 from jweib.model._data import pad_rows
+from jweib.model._precision import Precision, Verbatim, bucket
+from jweib.model._program import Kernel, Program, program_for
 from jweib.model._rows import Rows, describe_bad_value
 from jweib.model._status import FAULTS_PER_STATUS, DataError, Fault, warn
-from jweib.numerics._budget import Cost, chunk_rows, cost_of, on_cpu
-from jweib.numerics._compiling import HostFunction, Packed, stored
+from jweib.numerics._budget import chunk_rows
 from jweib.numerics._dispatch import eagerly, is_traced, progress_bar, run_jobs
-from jweib.numerics._implicit import isolate
 from jweib.numerics._tiling import one_row
 
-Kernel = Callable[..., tuple[Any, Array]]
-
-_SMALLEST_BUCKET = 256
 _FEW_SAMPLES = 16  # up to this, a batch reuses the compilation for one sample
-
-
-def bucket(length: int, smallest: int = _SMALLEST_BUCKET) -> int:
-    """The padded length for `length`, so that nearby lengths share one compilation."""
-    if length <= 16 * smallest:
-        return next(size for size in (smallest, 4 * smallest, 16 * smallest) if size >= length)
-    step = 1 << (length - 1).bit_length() - 3
-    return -(-length // step) * step
-
-
-def _is_key(leaf: Any) -> bool:
-    return isinstance(leaf, Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-
-
-class Verbatim(NamedTuple):
-    """Shared inputs of a kernel that must keep their own dtypes."""
-
-    value: Any
-
-
-class Precision:
-    """Where a call computes, and in which dtype, given its inputs.
-
-    Host `times` mean float64, whatever concrete JAX arrays come with them.
-    """
-
-    def __init__(self, *inputs: Any, times: Any = None) -> None:
-        leaves = [x for x in jax.tree.leaves(inputs) if not isinstance(x, np.ndarray)]
-        floats = [
-            x for x in leaves if isinstance(x, Array) and jnp.issubdtype(x.dtype, jnp.floating)
-        ]
-        self.traced = is_traced(leaves)
-        if isinstance(times, np.ndarray) and not self.traced:
-            floats = []
-        self.returns_jax = self.traced or bool(floats)
-        self.direct = self.traced or (bool(floats) and not on_cpu())
-        """Whether arrays stay with JAX, rather than being dealt to threads as NumPy chunks."""
-        deciding = [x for x in floats if not x.weak_type] or floats
-        if deciding:
-            double = any(x.dtype == np.float64 for x in deciding)
-        else:
-            double = not self.traced or jnp.result_type(float) == np.float64
-        self.dtype = np.dtype(np.float64 if double else np.float32)
-
-    def cast(self, leaf: Any) -> Any:
-        """A leaf in the working dtype. Host arrays are copied: JAX may remember an array's mode."""
-        if isinstance(leaf, np.ndarray):
-            return np.array(leaf, self.dtype)
-        if isinstance(leaf, Verbatim) or _is_key(leaf):
-            return leaf
-        if self.direct and isinstance(leaf, Array):
-            return jnp.asarray(leaf, self.dtype)
-        return np.array(leaf, self.dtype)
-
-    def deliver(self, tree: Any) -> Any:
-        """Results as the kind of array that came in."""
-        if not self.returns_jax:
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[()], tree)
-        if self.direct:
-            return jax.tree.map(jnp.asarray, tree)
-        with eagerly(self.dtype):
-            return jax.device_put(tree)
-
-
-class _Program:
-    """One kernel with its static options, in each of the forms in which it gets called."""
-
-    def __init__(self, kernel: Kernel, static: tuple[tuple[str, Any], ...]) -> None:
-        def checked(each: tuple[Any, ...], shared: tuple[Any, ...]) -> tuple[Any, Array]:
-            values, fault = kernel(*each, *shared, **dict(static))
-            unexplained = jnp.array([jnp.isnan(x).any() for x in jax.tree.leaves(values)]).any()
-            return values, jnp.where((fault == 0) & unexplained, int(Fault.NOT_CONVERGED), fault)
-
-        def chunk(each: Any, shared: Any) -> Any:
-            each = jax.tree.map(lambda x: x.astype(jnp.result_type(float)), each)
-            return self.in_trace(1)(each, shared)
-
-        checked.__name__ = kernel.__name__
-        self._name = kernel, static
-        self._by_axes = {0: jax.jit(isolate(checked))}
-        self._descriptions: dict[Any, tuple[Cost, Any]] = {}
-        self._one = HostFunction(
-            lambda *args: Packed.of(self.in_trace(0)(*args)), self._name, chunks=False
-        )
-        self.chunk = HostFunction(chunk, self._name, chunks=True)
-
-    def one(self, each: Any, shared: Any) -> Any:
-        """The NumPy results for one host sample."""
-        return self._one(each, shared).unpack()
-
-    def in_trace(self, axes: int) -> Any:
-        if axes not in self._by_axes:
-            self._by_axes[axes] = jax.jit(jax.vmap(self.in_trace(axes - 1), in_axes=(0, None)))
-        return self._by_axes[axes]
-
-    def describe(self, *abstract: Any) -> tuple[Cost, Any]:
-        """The cost and the output shapes for one sample."""
-        single, key = self.in_trace(0), str(abstract)
-        if key not in self._descriptions:
-            self._descriptions[key] = stored(
-                (self._name, key),
-                lambda: (cost_of(single, *abstract), single.eval_shape(*abstract)),
-            )
-        return self._descriptions[key]
-
-
-_program = lru_cache(maxsize=256)(_Program)
 
 
 def earliest(*faults: Numeric) -> Numeric:
@@ -204,7 +92,7 @@ class Call(Precision):
 
         Leaves of `each` start with the batch shape; `shared` is the same for all samples.
         """
-        program = _program(kernel, tuple(static.items()))
+        program = program_for(kernel, tuple(static.items()))
         shared = jax.tree.map(self.cast, shared, is_leaf=lambda x: isinstance(x, Verbatim))
         if self.direct:
             return program.in_trace(len(self.batch))(jax.tree.map(self.cast, each), shared)
@@ -217,7 +105,7 @@ class Call(Precision):
         """A fresh view needs no copy, and flags travel as bytes."""
         return piece if piece.dtype in (self.dtype, bool) else self.cast(piece)
 
-    def _map_chunks(self, program: _Program, each: Any, shared: Any) -> Any:
+    def _map_chunks(self, program: Program, each: Any, shared: Any) -> Any:
         total, axes = math.prod(self.batch), len(self.batch)
         flat = jax.tree.map(lambda x: np.reshape(x, (total, *x.shape[axes:])), each)
         row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, self.dtype), one_row(flat))
@@ -297,23 +185,3 @@ class Call(Precision):
             if problem:
                 return f"in group {group}, {problem}"
         return None
-
-
-def elementwise(function: Callable[..., Array], *args: Any) -> Numeric:
-    """Apply a jitted, broadcasting `function` of pytrees under the precision rule."""
-    precision = Precision(args)
-    leaves, tree = jax.tree.flatten(args)
-    try:
-        shape = np.broadcast_shapes(*(leaf.shape for leaf in leaves))
-    except ValueError:
-        shapes = ", ".join(str(leaf.shape) for leaf in leaves)
-        raise DataError(f"the parameters and the argument do not broadcast: {shapes}") from None
-    if precision.direct:
-        return function(*jax.tree.map(precision.cast, args))
-    size = math.prod(shape)
-    flat = np.ones((len(leaves), bucket(size)), precision.dtype)
-    for row, leaf in zip(flat, leaves, strict=True):
-        row[:size].reshape(shape)[...] = precision.cast(leaf)
-    with eagerly(precision.dtype):
-        out = np.array(function(*jax.tree.unflatten(tree, list(flat))))
-    return precision.deliver(out[:size].reshape(shape))

@@ -12,7 +12,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jweib.model._arguments import Key, Numeric, as_array, as_key, row_parameter, whole_number
-from jweib.model._boundary import Precision, elementwise
+from jweib.model._precision import Precision, elementwise
 from jweib.model._status import DataError, warn
 from jweib.numerics._dispatch import eagerly, is_traced
 from jweib.numerics._elementary import (
