@@ -166,7 +166,7 @@ def unbiased_mean(draw: Sampler, rng: Rng, method: str) -> str:
 
 
 def censoring() -> str:
-    settings = [("type I", 0.5, 20), ("random", 0.5, 20), ("random", 0.5, 100)]
+    settings = [("type I", 0.5, 20), ("random", 0.5, 20)]
     settings += [(scheme, 0.9, 100) for scheme in ("type I", "type II", "random")]
     columns = {
         f"{s}, {share:.0%}, n = {n}": sampler(n, scheme=s, share=share) for s, share, n in settings
@@ -176,7 +176,9 @@ def censoring() -> str:
         def measure(draw: Sampler, rng: Rng) -> str:
             pivotal = draw is columns["type II, 90%, n = 100"]
             options = {} if pivotal else {"n_resamples": 99}
-            return size(partial(test, **options), 2 * FEWER, samples, one_null=pivotal)(draw, rng)
+            return size(
+                partial(test, **options), MANY if pivotal else FEWER, samples, one_null=pivotal
+            )(draw, rng)
 
         return measure
 
@@ -186,7 +188,7 @@ def censoring() -> str:
         "size, `scale_test` R": resampled(jweib.scale_test, 2),
         "size, `equal_shape_test`": resampled(equal_shapes, 2),
     }
-    for name in ("shape", "scale", "B10"):
+    for name in ("shape", "B10"):
         for method in ("likelihood", "wald", "bootstrap"):
             count = FEWER if method == "bootstrap" else MANY // 2
             measures[f"coverage, {name}, {method}"] = coverage(
@@ -243,17 +245,17 @@ def overlap() -> str:
         result = jweib.entropy_overlap(draw(rng, 400))
         return rate(result.reject, result.status == 0)
 
-    return grid({"`entropy_overlap`, nominal 10%": measure}, by_size((5, 10, 20), loc=LOC))
+    return grid({"`entropy_overlap`, nominal 10%": measure}, by_size((10, 20), loc=LOC))
 
 
 def three_intervals() -> str:
     true = truths(3.5, LOC)
     measures = {
         f"{name}, {method}": coverage(true[name], 1000, method=method, parameters=3)
-        for name in ("shape", "loc", "B10")
+        for name in ("loc", "B10")
         for method in ("likelihood", "wald", "bootstrap")
     }
-    return grid(measures, by_size((10, 20, 100), shape=3.5, loc=LOC))
+    return grid(measures, by_size((20, 100), shape=3.5, loc=LOC))
 
 
 SECTIONS = [tests, intervals, censoring, regression, three_tests, overlap, three_intervals]

@@ -14,7 +14,9 @@ def table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 def publish(page: str, name: str, text: str) -> None:
     path = DOCS / page
     pattern = f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    updated, count = re.subn(pattern, lambda _: f"{text}\n", path.read_text(), flags=re.DOTALL)
+    updated, count = re.subn(
+        pattern, lambda _: f"{text}\n", path.read_text(), count=1, flags=re.DOTALL
+    )
     if count != 1:
-        raise SystemExit(f"{path} needs exactly one marker for {name}")
+        raise SystemExit(f"{path} has no marker for {name}")
     path.write_text(updated)

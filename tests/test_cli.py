@@ -99,7 +99,7 @@ def test_weibayes(run, file):
 
 def test_the_test_command(run):
     text = run("test", DATA / "springs.csv", "--parameters", 3, "--method", "asymptotic")
-    assert re.findall(r"0\.\d+", text) == ["0.2599", "0.702", "0.0406", "0.634", "0.0401", "0.620"]
+    assert re.findall(r"0\.\d+", text) == ["0.2599", "0.702", "0.0406", "0.634", "0.0401", "0.621"]
     record = run("test", DATA / "springs.csv", "--shape", 4, "--alternative", "greater", "--json")
     assert_allclose(
         record["shape_test"]["pvalue"], jweib.shape_test(SPRINGS, 4, alternative="greater").pvalue

@@ -53,7 +53,7 @@ def test_the_api_page_is_complete():
     for name, item in public.items():
         assert item.__doc__ and re.search(rf"`{name}\b", page), name
         if inspect.isfunction(item):
-            documented = re.search(rf"`{name}\((.*?)\)`", page)[1]
+            documented = re.search(rf"^\| `{name}\((.*?)\)`", page, re.MULTILINE)[1]
             assert all(
                 re.search(rf"\b{p}\b", documented) for p in inspect.signature(item).parameters
             ), name

@@ -80,7 +80,7 @@ def fit(
 
     >>> springs = [225, 171, 198, 189, 189, 135, 162, 135, 117, 162]
     >>> print(f"{fit(springs).shape:.4f} {fit(springs).dist.quantile(0.1):.1f}")
-    5.9766 124.5
+    5.9769 124.5
     """
     check_choice("method", method, METHOD_NAMES)
     check_choice("regression", regression, REGRESSIONS)

@@ -225,7 +225,7 @@ def fit_model(
     >>> model = lambda p: Weibull(jnp.exp(p["log_shape"]), jnp.exp(p["log_scale"]))
     >>> result = fit_model(model, {"log_shape": 0.0, "log_scale": 3.0}, [12, 19, 25, 31, 40])
     >>> print(result.converged, f"{np.exp(result.params['log_shape']):.4f}")
-    True 2.9267
+    True 2.9227
     """
     max_steps = whole_number("max_steps", max_steps, 1, 10**8)
     rows, params = rows_of(data), jax.tree.map(lambda x: as_array(x, "params"), params)

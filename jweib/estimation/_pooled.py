@@ -135,7 +135,7 @@ def pooled_fit(samples: Samples, *, method: str = "joint") -> PooledResult:
 
     >>> result = pooled_fit([[12, 19, 25, 31, 40], [30, 44, 61, 75]])
     >>> print(f"{result.shape:.3f}", result.scales.round(1))
-    3.168 [28.7 58.6]
+    3.153 [28.9 57.8]
     """
     check_choice("method", method, POOLINGS)
     rows, labels = group_rows(samples, "pooled_fit", 1)

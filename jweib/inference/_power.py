@@ -60,9 +60,9 @@ def power(
     p-values gives a whole power curve from the same samples.
 
     >>> from jweib import Weibull, shape_test
-    >>> sampler = lambda key: Weibull(1.5).sample(key, 20)
-    >>> print(f"{power(lambda x: shape_test(x, 1.0), sampler).rate:.1f}")
-    0.6
+    >>> sampler = lambda key: Weibull(1.0).sample(key, 20)
+    >>> print(f"{power(lambda x: shape_test(x, 1.0), sampler).rate:.2f}")
+    0.05
     """
     alpha = probability("alpha", alpha)
     summary = simulate(
@@ -100,13 +100,14 @@ def sample_size(
 ) -> SampleSizeResult:
     """The smallest n from `low` to `high` at which a rising `rate(n)` reaches `target`.
 
-    `rate(n)` returns a probability, as `selection_probability` does, or the result of `power`.
+    `rate(n)` returns a probability, as `selection_probability` does, or the result of `power`:
+    for example `lambda n: selection_probability(n, 1.5, 2.0)`.
     Simulated rates are noisy, so n is as uncertain as `stderr` implies. This is a search on the
     host, since n sets the shape of arrays.
 
-    >>> from jweib import selection_probability
-    >>> print(sample_size(lambda n: selection_probability(n, 2.0, 2.0), 0.97, high=8).n)
-    5
+    >>> sees_a_failure = lambda n: 1 - 0.9**n  # when each unit fails with probability 0.1
+    >>> print(sample_size(sees_a_failure, 0.95).n)
+    29
     """
     target = float(probability("target", target))
     low = whole_number("low", low, 1, _MAX_SIZE)

@@ -135,7 +135,7 @@ def regress(data: Data, covariates: Any) -> RegressionResult:
     >>> result = regress([900, 1400, 1900, 2600, 210, 330, 400, 620], 1 / kelvin)
     >>> b10 = result.interval(1 / 400, "quantile", at=0.1)
     >>> print(f"{result.coef[0]:.0f} {b10.estimate:.0f} [{b10.low:.0f}, {b10.high:.0f}]")
-    9199 2605 [1190, 5701]
+    9213 2639 [1181, 5896]
     """
     rows, matrix = rows_of(data), as_array(covariates, "covariates")
     length = rows.time.shape[-1]

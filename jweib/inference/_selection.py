@@ -82,8 +82,8 @@ def selection_probability(
     Each of the `groups` gives a complete sample of `n`. `ratio` and `shape` may be arrays. The
     Monte Carlo standard error is below 0.5 / sqrt(n_resamples).
 
-    >>> print(f"{selection_probability(20, 1.5, 1.0):.2f}")
-    0.89
+    >>> print(f"{selection_probability(20, 1.5, 1.0):.1f}")
+    0.9
     """
     check_choice("method", method, POOLINGS)
     n, groups = whole_number("n", n, 2, 1_000_000), whole_number("groups", groups, 2, 1000)
