@@ -98,9 +98,9 @@ def test_nested_work_counts_against_the_memory_budget(monkeypatch):
         return jweib.gof_test(Weibull(2.0).sample(key, 20), key=key, n_resamples=50_000).pvalue
 
     cost = cost_of(nested, jax.random.key(0))
-    assert cost.largest >= 4 * 50_000 and chunk_rows(cost) <= 2
+    assert cost.largest >= 4 * 50_000 and chunk_rows(cost, 1000) <= 2
     monkeypatch.setenv("JWEIB_MEMORY_MB", "24")
-    assert chunk_rows(Cost(2**20, 1)) <= 2
+    assert chunk_rows(Cost(2**20, 1), 1000) <= 2
 
 
 @pytest.mark.parametrize(

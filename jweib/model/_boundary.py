@@ -111,11 +111,11 @@ class Call(Precision):
         row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, self.dtype), one_row(flat))
         common = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), shared)
         cost, shapes = program.describe(row, common)
-        size = 1 if self.small else min(chunk_rows(cost), bucket(total, 64))
+        size = 1 if self.small else chunk_rows(cost, total)
         out = jax.tree.map(lambda y: np.empty((total, *y.shape), y.dtype), shapes)
 
         def compute(index: Any) -> Any:
-            if size == 1:
+            if self.small:
                 part = program.one(jax.tree.map(lambda x: self.cast(x[index.start]), flat), shared)
                 return jax.tree.map(lambda y: y[None], part)
             return program.chunk(jax.tree.map(lambda x: self._for_transfer(x[index]), flat), shared)

@@ -13,6 +13,7 @@ _HOST_MEMORY_MB = 512
 _LIVE_ARRAYS = 12  # arrays as large as the largest that a kernel may hold at once
 _CACHE_BYTES = 64 * 1024  # the largest array of a CPU tile, so that a dozen fit in L2
 _CHUNK_WORK = 2**25  # element operations in a CPU chunk: a few milliseconds
+_FULL_TILES, _LONGEST_WORK = 512, 2**29  # for costly rows: enough to fill tiles, within reason
 _LOOP_TRIPS = 4  # assumed of a loop whose length is not known
 
 
@@ -86,9 +87,14 @@ def tile_rows(cost: Cost) -> int:
     return _power_of_two_below(space / cost.largest)
 
 
-def chunk_rows(cost: Cost) -> int:
-    """Rows in one dispatch: within the memory budget, and on CPU brief enough to interrupt."""
+def chunk_rows(cost: Cost, total: int) -> int:
+    """Rows in one dispatch: within the memory budget, and on CPU brief enough to interrupt.
+
+    A small `total` is still shared among all the workers.
+    """
+    workers = max(cores(), jax.local_device_count()) if on_cpu() else jax.local_device_count()
     rows = memory_budget() / (_LIVE_ARRAYS * cost.largest)
     if on_cpu():
-        rows = min(rows / cores(), _CHUNK_WORK / cost.work)
-    return _power_of_two_below(rows)
+        brief = max(_CHUNK_WORK / cost.work, min(_FULL_TILES, _LONGEST_WORK / cost.work))
+        rows = min(rows / cores(), brief)
+    return _power_of_two_below(min(rows, 2 * -(-total // workers) - 1))

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.extend.random import threefry_2x32
 
-from jweib.numerics._budget import Cost, chunk_rows, cores, cost_of
+from jweib.numerics._budget import Cost, chunk_rows, cost_of
 from jweib.numerics._compiling import HostFunction, stored
 from jweib.numerics._dispatch import eagerly, progress_bar, run_jobs
 from jweib.numerics._tiling import map_tiles
@@ -82,8 +82,7 @@ class Study:
     ) -> Iterator[Any]:
         """Yield `digest` of each successive chunk of replicates, stacked as NumPy arrays."""
         devices = jax.local_devices()
-        share = -(-count // max(cores(), len(devices)))
-        size = min(chunk_rows(self._cost), 1 << max(share - 1, 0).bit_length())
+        size = chunk_rows(self._cost, count)
         with eagerly(self._dtype):
             block = _compiled_block(self._function, size)
             inputs = [jax.device_put(self._inputs, device) for device in devices]
