@@ -107,3 +107,9 @@ def test_a_model_must_fit_the_data():
         fit_model(linear(np.ones(3)), np.zeros(3), SPRINGS)
     with pytest.raises(jweib.DataError, match="Weibull"):
         fit_model(lambda p: p, np.zeros(3), SPRINGS)
+
+
+def test_a_large_batch_of_regressions_finishes_and_matches_a_single_one():
+    stress = np.linspace(1, 2, 10)
+    life = np.exp(-2 * stress) * np.random.default_rng(1).weibull(2, (5000, 10))
+    assert_allclose(regress(life, stress).cov[-1], regress(life[-1], stress).cov)

@@ -25,6 +25,7 @@ from jweib.numerics._closures import Frozen, freeze
 from jweib.numerics._dispatch import eagerly
 from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
+from jweib.numerics._linear import eigh
 from jweib.numerics._roots import choose
 
 _DENSE_LIMIT = 500  # parameters up to which the Hessian takes part in the verdict
@@ -121,7 +122,7 @@ def _verdict(loss: Callable[[Array], Array], x: Array, slope: Array) -> tuple[Ar
     hessian = jnp.nan_to_num(jax.hessian(loss)(x))
     curvature = jnp.where(jnp.diagonal(hessian) != 0, jnp.abs(jnp.diagonal(hessian)), 1)
     unit = lax.rsqrt(curvature)
-    values, vectors = jnp.linalg.eigh(unit[:, None] * hessian * unit)
+    values, vectors = eigh(unit[:, None] * hessian * unit)
     gradient = vectors.T @ (unit * jax.grad(loss)(x))
     firm = values > eps**0.5
     newton = jnp.where(firm, gradient / jnp.where(firm, values, 1), 0)

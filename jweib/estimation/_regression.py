@@ -13,6 +13,7 @@ from jweib.model._rows import Rows, data_fault
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root
+from jweib.numerics._linear import eigh, right_singular, solve_linear
 from jweib.numerics._newton import maximize
 from jweib.numerics._tiling import solver
 
@@ -36,7 +37,7 @@ def _whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
     deviations = jnp.sqrt(share)[:, None] * (covariates - centre)
     largest = jnp.max(jnp.abs(deviations), axis=0)
     scaled = deviations / jnp.where(largest > 0, largest, 1)
-    _, sizes, rotation = jnp.linalg.svd(jnp.nan_to_num(scaled), full_matrices=False)
+    sizes, rotation = right_singular(scaled)
     # Centring leaves each column a rounding error that grows with its distance from zero.
     noise = epsilon(centre) * (1 + jnp.max(jnp.abs(centre) / largest))
     collinear = ~(sizes[-1] > 32 * noise * sizes[0]) | (len(sizes) < len(centre))
@@ -82,7 +83,7 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
     top = maximize(
         loglik, start, inside=lambda x: jnp.abs(x[-1]) < reach, magnitude=placed.failures, skip=skip
     )
-    weakest = jnp.linalg.eigvalsh(jnp.nan_to_num(-jax.hessian(loglik)(top.x)))[0]
+    weakest = eigh(-jax.hessian(loglik)(top.x))[0][0]
     fault = first_fault(
         (top.x[-1] >= reach, Fault.PERFECT_FIT),
         (top.x[-1] <= -reach, Fault.SHAPE_VANISHES),
@@ -105,6 +106,6 @@ def regression(rows: Rows, covariates: Array) -> tuple[Regression, Array]:
     x, later = _solve(placed, design, fault != 0)
     x = implicit_root(jax.grad(_loglik), x, None, placed, design)
     back = jnp.eye(len(x), dtype=x.dtype).at[1:-1, 1:-1].set(whiten)
-    cov = back @ jnp.linalg.inv(-jax.hessian(_loglik)(x, placed, design)) @ back.T
+    cov = back @ solve_linear(-jax.hessian(_loglik)(x, placed, design), back.T)
     level, coef, loglik = x[0] + jnp.log(unit), whiten @ x[1:-1], _loglik(x, placed, design)
     return Regression(level, coef, jnp.exp(x[-1]), centre, cov, loglik), first_fault(fault, later)

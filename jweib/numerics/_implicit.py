@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jweib.numerics._linear import solve_linear
+
 
 def _on_perturbed(
     function: Callable[..., Any], args: Any, tangents: Any
@@ -50,16 +52,6 @@ def _with_derivatives_jvp(formula: Callable[..., Any], primals: Any, tangents: A
     return with_derivatives_of(formula, *primals), _tangent(formula, primals[1:], tangents[1:])
 
 
-def _solve_linear(matrix: Array, vector: Array) -> Array:
-    if vector.ndim == 0:
-        return vector / matrix
-    if vector.shape == (2,):  # far cheaper in a batch than a LAPACK call a row
-        (a, b), (c, d) = matrix
-        x, y = vector
-        return jnp.stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)
-    return jnp.linalg.solve(matrix, vector)
-
-
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def implicit_root(
     residual: Callable[..., Array], root: Array, jacobian: Array | None, *args: Any
@@ -80,7 +72,7 @@ def _implicit_root_jvp(residual: Callable[..., Array], primals: Any, tangents: A
     else:
         jacobian = with_derivatives_of(jax.jacfwd(residual), known, root, *args)
     push = _tangent(partial(residual, root), args, list(tangents[2:]))
-    return root, -_solve_linear(jacobian, push)
+    return root, -solve_linear(jacobian, push)
 
 
 def isolate(function: Callable[..., tuple[Any, Array]]) -> Callable[..., tuple[Any, Array]]:
