@@ -191,3 +191,10 @@ def test_two_processes_share_a_study_and_notice_a_death(tmp_path):
 
 def test_whole_numbers_are_decisions_not_pvalues():
     assert jweib.power(lambda u: (u > 2).astype(int), uniform, replicates=100).rate == 0
+
+
+def test_constants_inside_a_jitted_function_count_as_part_of_the_program():
+    for position in (2500, 2501):
+        table = 1.0 * (np.arange(5000) == position)
+        inner = jax.jit(lambda u, table=table: jnp.argmax(table + 0 * u))
+        assert simulate(lambda key, inner=inner: inner(uniform(key)), 2)[0] == position

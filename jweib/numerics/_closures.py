@@ -1,11 +1,12 @@
 """Freezing a user's function, so that its closure is explicit and its compilation reusable."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import numpy as np
 from jax.extend import core
 
 from jweib.numerics._dispatch import is_traced
@@ -31,6 +32,27 @@ class Frozen:
         return self.tree.unflatten(out)
 
 
+def _constants(program: Any) -> Iterator[Any]:
+    """Every constant of a jaxpr and of those inside it. Lowered text may leave large ones out."""
+    yield from getattr(program, "consts", ())
+    jaxpr = getattr(program, "jaxpr", program)
+    for equation in jaxpr.eqns:
+        yield from (v.val for v in equation.invars if isinstance(v, core.Literal))
+        for value in equation.params.values():
+            for inner in value if isinstance(value, tuple | list) else (value,):
+                if isinstance(inner, core.Jaxpr | core.ClosedJaxpr):
+                    yield from _constants(inner)
+    yield from (v.val for v in jaxpr.outvars if isinstance(v, core.Literal))
+
+
+def _as_bytes(constant: Any) -> bytes:
+    if isinstance(constant, jax.Array) and jax.dtypes.issubdtype(
+        constant.dtype, jax.dtypes.prng_key
+    ):
+        constant = jax.random.key_data(constant)
+    return np.asarray(constant).tobytes()
+
+
 def freeze(
     function: Callable[..., Any], *args: Any, differentiated: bool = False
 ) -> tuple[Frozen, list[Any]]:
@@ -46,4 +68,7 @@ def freeze(
         return frozen, tracers
     if differentiated:  # stop_gradient and custom rules leave no mark on the lowered text
         text += str(closed.jaxpr)
-    return Frozen(hashlib.sha256(text.encode()).digest(), frozen.tree, frozen.jaxpr, constants), []
+    digest = hashlib.sha256(text.encode())
+    for constant in _constants(closed):
+        digest.update(_as_bytes(constant))
+    return Frozen(digest.digest(), frozen.tree, frozen.jaxpr, constants), []
