@@ -212,4 +212,4 @@ def fit3_outcome(data: Data) -> tuple[Fit3Result, ValueError | None]:
     call = Call(rows_of(data))
     (fields, _), fault = call.map(fit3_kernel, call.rows)
     result = Fit3Result(*call.deliver((*fields, fault // FAULTS_PER_STATUS)))
-    return result, Fault(fault).error() if fault else None
+    return result, Fault(int(fault)).error() if fault else None
