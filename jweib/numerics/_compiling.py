@@ -125,7 +125,8 @@ class HostFunction:
         lowered = self._jit().lower(*args)
         executable = lowered.compile()
         if "custom_call" not in lowered.as_text():  # only lowering sets up what those call
-            _save(path, serialize(executable))
+            with suppress(jax.errors.JaxRuntimeError):  # some cannot be saved once they have run
+                _save(path, serialize(executable))
         return executable
 
     def __call__(self, *args: Any) -> Any:
