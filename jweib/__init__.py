@@ -1,27 +1,29 @@
 """Weibull inference in JAX. The names listed here, and `jweib.plot`, are the public API."""
 
 from jweib import plot
-from jweib.app._read import read, read_groups
 from jweib.estimation._entropy import EntropyFitResult, entropy_fit
 from jweib.estimation._fit import FitResult, fit
 from jweib.estimation._fit3 import Fit3Result, fit3
 from jweib.estimation._model_fit import ModelFitResult, fit_model
 from jweib.estimation._pooled import PooledResult, pooled_fit
-from jweib.inference._compare import EqualShapeResult, ScaleTestResult, equal_shape_test, scale_test
 from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
 from jweib.inference._entropy_test import EntropyTestResult, entropy_test
+from jweib.inference._equal_shape_test import EqualShapeResult, equal_shape_test
 from jweib.inference._gof import GofResult, gof_test
 from jweib.inference._interval import IntervalResult, interval
 from jweib.inference._limit_laws import gof_critical_value
 from jweib.inference._power import PowerResult, SampleSizeResult, power, sample_size
 from jweib.inference._regress import RegressionResult, regress
+from jweib.inference._scale_test import ScaleTestResult, scale_test
 from jweib.inference._selection import SelectionResult, select_best, selection_probability
 from jweib.inference._shape_test import ShapeTestResult, shape_test
 from jweib.inference._simulate import SimulationSummary, simulate
 from jweib.model._data import LifeData
 from jweib.model._likelihood import loglik
-from jweib.model._status import Case, DataError, FitError, JweibWarning, Status
+from jweib.model._status import Case, Status
 from jweib.model._weibull import Weibull
+from jweib.reading._read import read, read_groups
+from jweib.runtime._errors import DataError, FitError, JweibWarning
 
 __version__ = "0.1.0"
 __all__ = [

@@ -1,6 +1,6 @@
 """`python -m jweib`."""
 
-from jweib.app._cli import main
+from jweib.cli._main import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

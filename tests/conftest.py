@@ -3,7 +3,7 @@ import os
 import jax
 import pytest
 
-from jweib.numerics import _compiling
+from jweib.runtime import _compiling
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from support import DATA, SPRINGS
 
 import jweib
-from jweib.app import _report
-from jweib.app._cli import main
-from jweib.app._verdict import favoured
+from jweib.cli import _report
+from jweib.cli._main import main
+from jweib.cli._verdict import favoured
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ import jweib
 
 SOURCES = sorted((ROOT / "jweib").rglob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["numerics", "model", "estimation", "inference", "app"]
+LAYERS = ["numerics", "runtime", "model", "estimation", "inference", "reading", "plot", "cli"]
 
 
 def with_examples(paths):

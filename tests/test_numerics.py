@@ -6,7 +6,7 @@ from scipy import special, stats
 from jweib.numerics._elementary import log_ratio
 from jweib.numerics._gamma import gamma_cdf
 from jweib.numerics._imhof import imhof_tail
-from jweib.numerics._sorting import sorting_order
+from jweib.runtime._sorting import sorting_order
 
 
 def test_log_ratio_is_accurate_everywhere():

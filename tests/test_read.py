@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from jweib import DataError, read, read_groups
-from jweib.app._grid import MAX_BYTES
+from jweib.reading._cells import MAX_BYTES
 
 STATUS_FORMS = [
     ("status", "F", "S"),

@@ -15,7 +15,7 @@ from support import assert_rate
 
 import jweib
 from jweib import Weibull, simulate
-from jweib.numerics._budget import Cost, chunk_rows, cost_of
+from jweib.runtime._budget import Cost, chunk_rows, cost_of
 
 
 def uniform(key):

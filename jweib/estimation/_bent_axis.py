@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.estimation._slope import latest_time
+from jweib.estimation._likelihood_equations import latest_time
 from jweib.model._likelihood import Placed, log_likelihood, place
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import log_exprel, log_positive, polynomial

@@ -8,13 +8,16 @@ from jax import Array
 from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
 from jweib.estimation._rank import REGRESSIONS, rank_regression
 from jweib.estimation._unbiased import unbiased
-from jweib.model._arguments import Numeric, check_choice, row_parameter
-from jweib.model._boundary import Call
+from jweib.model._arguments import check_choice, row_parameter
+from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
 from jweib.model._result import Result, label, result
-from jweib.model._rows import Rows, require_plain
-from jweib.model._status import DataError, Fault, first_fault
+from jweib.model._rows import Rows
+from jweib.model._status import Fault, first_fault
+from jweib.model._validation import require_plain
 from jweib.model._weibull import Weibull, fitted
+from jweib.runtime._arrays import Numeric
+from jweib.runtime._errors import DataError
 
 METHOD_NAMES = {
     "mle": "maximum likelihood",

@@ -1,7 +1,7 @@
 """`fit3`: Lockhart and Stephens' three-parameter estimates, for complete and censored data."""
 
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,20 +9,21 @@ import numpy as np
 from jax import Array
 
 from jweib.estimation._bent_axis import BentFrame, bent_loglik, frame_of
-from jweib.estimation._profile import Point, profile_point, search_profile
-from jweib.estimation._slope import existence_fault
-from jweib.model._arguments import Numeric
-from jweib.model._boundary import Call
+from jweib.estimation._case_search import search_profile
+from jweib.estimation._likelihood_equations import existence_fault
+from jweib.estimation._profile_likelihood import Point, profile_point, scan_profile
+from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
 from jweib.model._likelihood import bounds_of
 from jweib.model._result import Result, result
-from jweib.model._rows import Rows, data_fault
+from jweib.model._rows import Rows
 from jweib.model._status import FAULTS_PER_STATUS, Case, Fault, first_fault
+from jweib.model._validation import data_fault
 from jweib.model._weibull import Weibull, fitted
-from jweib.numerics._dispatch import is_traced
 from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
-from jweib.numerics._tiling import lane_solver, solver
+from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._tiling import lane_solver, solver
 
 CASE_WORDS = {
     Case.INTERIOR: "Case A: the likelihood has an interior maximum, and these are its estimates.",
@@ -213,3 +214,14 @@ def fit3_outcome(data: Data) -> tuple[Fit3Result, ValueError | None]:
     (fields, _), fault = call.map(fit3_kernel, call.rows)
     result = Fit3Result(*call.deliver((*fields, fault // FAULTS_PER_STATUS)))
     return result, Fault(int(fault)).error() if fault else None
+
+
+def profile_curve(rows: Rows) -> tuple[tuple[Array, ...], Array]:
+    frame, fault = frame_of(rows), data_fault(rows, None)
+
+    def at(*args: Any, **_: Any) -> Any:
+        return profile_point(rows, frame, *args)
+
+    grid = scan_profile(at, grid_top(rows, frame), fault != 0, 240)
+    heights = jax.numpy.where(jax.numpy.isnan(grid.loglik), -np.inf, grid.loglik)
+    return (frame.span / jax.numpy.expm1(grid.bend), heights, frame.anchor), fault

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jweib.estimation._slope import (
+from jweib.estimation._likelihood_equations import (
     Line,
     existence_fault,
     fit_general,
@@ -16,12 +16,13 @@ from jweib.estimation._slope import (
     rough_offset,
 )
 from jweib.model._likelihood import Placed, log_likelihood, place_on_log_axis
-from jweib.model._rows import Rows, data_fault
+from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
+from jweib.model._validation import data_fault
 from jweib.numerics._elementary import log_positive
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._roots import solve
-from jweib.numerics._tiling import lane_solver, solver
+from jweib.runtime._tiling import lane_solver, solver
 
 
 class Estimate(NamedTuple):

@@ -11,22 +11,24 @@ import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jweib.estimation._slope import existence_fault
-from jweib.model._arguments import Numeric, as_array, namespace, whole_number
-from jweib.model._boundary import Call
+from jweib.estimation._likelihood_equations import existence_fault
+from jweib.model._arguments import as_array, whole_number
+from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
 from jweib.model._likelihood import distribution_loglik
-from jweib.model._precision import Precision, Verbatim
 from jweib.model._result import Result, result
-from jweib.model._rows import Rows, data_fault
-from jweib.model._status import DataError, Fault, Status, first_fault, warn
+from jweib.model._rows import Rows
+from jweib.model._status import Fault, Status, first_fault
+from jweib.model._validation import data_fault
 from jweib.model._weibull import Weibull, fitted, parameters_of
-from jweib.numerics._closures import Frozen, freeze
-from jweib.numerics._dispatch import eagerly
 from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._linear import eigh
 from jweib.numerics._roots import choose
+from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._closures import Frozen, freeze
+from jweib.runtime._errors import DataError, warn
+from jweib.runtime._precision import Precision, Verbatim, eagerly
 
 _DENSE_LIMIT = 500  # parameters up to which the Hessian takes part in the verdict
 _PATIENCE = 500  # steps without a better loss; a line search needs far fewer to show a stall

@@ -7,19 +7,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jweib.estimation._likelihood_equations import existence_fault, rough_offset
 from jweib.estimation._mle import Estimate, maximum_likelihood, time_unit
-from jweib.estimation._slope import existence_fault, rough_offset
-from jweib.model._arguments import Numeric, check_choice
-from jweib.model._boundary import Call
+from jweib.model._arguments import check_choice
+from jweib.model._call import Call
 from jweib.model._data import Data, LifeData, rows_of, stack_rows
 from jweib.model._likelihood import Placed, log_likelihood, place_on_log_axis
 from jweib.model._result import Result, label, result
-from jweib.model._rows import Rows, data_fault, require_plain
-from jweib.model._status import DataError, Fault, first_fault
+from jweib.model._rows import Rows
+from jweib.model._status import Fault, first_fault
+from jweib.model._validation import data_fault, require_plain
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
-from jweib.numerics._tiling import solver
+from jweib.runtime._arrays import Numeric
+from jweib.runtime._errors import DataError
+from jweib.runtime._tiling import solver
 
 POOLINGS = ("average", "joint", "normalized")
 Samples = Iterable[Data] | Mapping[Any, Data] | LifeData

@@ -4,8 +4,10 @@ import numpy as np
 from jax import Array
 
 from jweib.estimation._rank import Ranks, adjusted_ranks
-from jweib.model._boundary import Call
-from jweib.model._rows import Rows, data_fault, left_censored, sort_rows
+from jweib.model._call import Call
+from jweib.model._ordering import sort_rows
+from jweib.model._rows import Rows, left_censored
+from jweib.model._validation import data_fault
 
 _MOST_POINTS = 2000
 _EM_STEPS = 2000

@@ -7,17 +7,11 @@ from jax import Array, lax
 
 from jweib.estimation._mle import Estimate, shape_fault, time_unit
 from jweib.model._likelihood import log_likelihood, place_on_log_axis
-from jweib.model._rows import (
-    Rows,
-    at_risk,
-    count_fault,
-    data_fault,
-    last_failure,
-    sort_rows,
-    with_discrete_counts,
-)
+from jweib.model._ordering import at_risk, last_failure, sort_rows, with_discrete_counts
+from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
-from jweib.numerics._tiling import solver
+from jweib.model._validation import count_fault, data_fault
+from jweib.runtime._tiling import solver
 
 REGRESSIONS = ("x_on_y", "y_on_x")
 _MAX_FAILURES = 10_000_000  # each has its own rank, and float32 counts no further

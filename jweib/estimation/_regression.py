@@ -6,16 +6,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jweib.estimation._likelihood_equations import existence_fault, rough_offset
 from jweib.estimation._mle import time_unit
-from jweib.estimation._slope import existence_fault, rough_offset
 from jweib.model._likelihood import Mark, Placed, log_likelihood, place_on_log_axis
-from jweib.model._rows import Rows, data_fault
+from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
+from jweib.model._validation import data_fault
 from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._linear import eigh, right_singular, solve_linear
 from jweib.numerics._newton import maximize
-from jweib.numerics._tiling import solver
+from jweib.runtime._tiling import solver
 
 
 class Regression(NamedTuple):

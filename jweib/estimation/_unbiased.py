@@ -6,7 +6,8 @@ from jax.nn import logsumexp
 
 from jweib.estimation._conditional import configuration
 from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
-from jweib.model._rows import Rows, last_failure
+from jweib.model._ordering import last_failure
+from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 
 _NODES = 64

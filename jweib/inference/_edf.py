@@ -8,7 +8,8 @@ observed. Summation by parts gives the textbook formulas for a complete sample.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.model._rows import Rows, at_risk
+from jweib.model._ordering import at_risk
+from jweib.model._rows import Rows
 from jweib.numerics._elementary import log_one_minus_exp
 
 STATISTICS = {"ad": "Anderson-Darling A2", "cvm": "Cramer-von Mises W2", "watson": "Watson U2"}

@@ -11,15 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jweib.estimation._entropy import Criterion, minimum_of, open_call, sample_curve, with_fallback
-from jweib.model._arguments import Numeric, probability
+from jweib.estimation._entropy import open_call, sample_curve
+from jweib.estimation._entropy_norms import Criterion, minimum_of, with_fallback
+from jweib.model._arguments import probability
 from jweib.model._data import Data
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
-from jweib.model._status import DataError, Fault, first_fault
+from jweib.model._status import Fault, first_fault
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import bisect
+from jweib.runtime._arrays import Numeric
+from jweib.runtime._errors import DataError
 
 _CRITERIA = 6
 _CELLS = 64  # for each of the two densities

@@ -5,21 +5,23 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.estimation._entropy import (
-    EntropyFitResult,
-    curve_of,
-    entropy_kernel,
-    minimum_of,
-    open_call,
+from jweib.estimation._entropy import EntropyFitResult, entropy_kernel, open_call
+from jweib.estimation._entropy_norms import curve_of, minimum_of
+from jweib.inference.resampling._draws import draw_rows
+from jweib.inference.resampling._plans import Layout, Plan, layout_of
+from jweib.inference.resampling._tails import (
+    draw_with,
+    failed_resamples_note,
+    resample,
+    resample_count,
 )
-from jweib.inference._resampling import draw_with, failed_resamples_note, resample, resample_count
-from jweib.inference._schemes import Layout, Plan, draw_rows, layout_of
-from jweib.model._arguments import Key, Numeric, as_key
+from jweib.model._arguments import Key, as_key
 from jweib.model._data import Data
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import log_positive
+from jweib.runtime._arrays import Numeric
 
 
 @result

@@ -10,14 +10,23 @@ from jweib.estimation._fit3 import Estimate3, Fit3Result, fit3_kernel, three_par
 from jweib.estimation._mle import maximum_likelihood
 from jweib.inference._edf import STATISTICS, edf_statistic, null_size
 from jweib.inference._limit_laws import limit_pvalue
-from jweib.inference._resampling import draw_with, failed_resamples_note, resample, resample_count
-from jweib.inference._schemes import Layout, Plan, bend_hazards, draw_rows, layout_of, plan_of
-from jweib.model._arguments import Key, Numeric, as_key, check_choice, namespace
-from jweib.model._boundary import Call, earliest
+from jweib.inference.resampling._draws import bend_hazards, draw_rows
+from jweib.inference.resampling._plans import Layout, Plan, layout_of, plan_of
+from jweib.inference.resampling._tails import (
+    draw_with,
+    failed_resamples_note,
+    resample,
+    resample_count,
+)
+from jweib.model._arguments import Key, as_key, check_choice
+from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
+from jweib.model._ordering import is_censored, sort_rows
 from jweib.model._result import Result, label, result
-from jweib.model._rows import Rows, is_censored, require_plain, sort_rows
+from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
+from jweib.model._validation import require_plain
+from jweib.runtime._arrays import Numeric, namespace
 
 
 @result

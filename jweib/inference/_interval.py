@@ -11,31 +11,43 @@ from jax import Array
 
 from jweib.estimation._fit3 import Estimate3, fit3_kernel
 from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
-from jweib.inference._bootstrap import bootstrap
-from jweib.inference._exact import chi_square_bound, exact_bound
-from jweib.inference._likelihood_ratio import known_shape_bound, likelihood_bound, wald_bound
-from jweib.inference._methods import METHODS, NamesItsMethod, by_method, method_fault, settle_method
-from jweib.inference._resampling import resample_count
-from jweib.inference._simplex import simplex_bound
-from jweib.inference._targets import QUANTITIES, LogFrame, Target, line_of
-from jweib.inference._three_bounds import likelihood_bound3, regularity_fault, value_of, wald_bound3
+from jweib.inference.bounds._bootstrap import bootstrap
+from jweib.inference.bounds._exact import exact_bound
+from jweib.inference.bounds._known_shape import chi_square_bound, known_shape_bound
+from jweib.inference.bounds._likelihood_ratio import likelihood_bound
+from jweib.inference.bounds._method_choice import (
+    METHODS,
+    NamesItsMethod,
+    by_method,
+    method_fault,
+    settle_method,
+)
+from jweib.inference.bounds._quantities import QUANTITIES, LogFrame, Target, line_of
+from jweib.inference.bounds._three_parameter import (
+    likelihood_bound3,
+    regularity_fault,
+    value_of,
+    wald_bound3,
+)
+from jweib.inference.bounds._vertex_edge import simplex_bound
+from jweib.inference.bounds._wald import wald_bound
+from jweib.inference.resampling._tails import resample_count
 from jweib.model._arguments import (
     ALTERNATIVES,
     Key,
-    Numeric,
     as_key,
     check_choice,
-    namespace,
     probability,
     row_parameter,
     within,
 )
-from jweib.model._boundary import Call, earliest
+from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
-from jweib.model._status import DataError, Fault, first_fault, warn
-from jweib.numerics._dispatch import is_traced
+from jweib.model._status import Fault, first_fault
+from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._errors import DataError, warn
 
 _FEW_POINTS = 200
 _BOUNDS = {"exact": exact_bound, "likelihood": likelihood_bound, "wald": wald_bound}

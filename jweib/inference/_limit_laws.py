@@ -15,14 +15,14 @@ from jax import Array
 from numpy.polynomial import chebyshev
 
 from jweib.inference._edf import STATISTICS
-from jweib.model._arguments import Numeric, as_array, check_choice, probability
-from jweib.model._precision import elementwise
-from jweib.model._status import DataError
-from jweib.numerics._dispatch import is_traced
+from jweib.model._arguments import as_array, check_choice, probability
 from jweib.numerics._gamma import log_odds
 from jweib.numerics._imhof import imhof_tail
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
+from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._elementwise import elementwise
+from jweib.runtime._errors import DataError
 
 _NODES = 300
 _C_POINTS, _X_POINTS = 8, 24

@@ -8,10 +8,11 @@ import numpy as np
 from jax import Array
 
 from jweib.inference._simulate import simulate
-from jweib.model._arguments import Key, Numeric, namespace, probability, whole_number
+from jweib.model._arguments import Key, probability, whole_number
 from jweib.model._result import Result, label, result
-from jweib.model._status import DataError, FitError, Status, warn
-from jweib.numerics._dispatch import is_traced
+from jweib.model._status import Status
+from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._errors import DataError, FitError, warn
 
 _MAX_SIZE = 1_000_000
 

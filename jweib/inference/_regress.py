@@ -18,14 +18,16 @@ from jweib.inference._interval import (
     spread_points,
     tail_probability,
 )
-from jweib.inference._targets import LogFrame, Target
-from jweib.model._arguments import Numeric, as_array, within
-from jweib.model._boundary import Call
+from jweib.inference.bounds._quantities import LogFrame, Target
+from jweib.model._arguments import as_array, within
+from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows
-from jweib.model._status import DataError, Status
+from jweib.model._status import Status
 from jweib.model._weibull import Weibull, fitted
+from jweib.runtime._arrays import Numeric
+from jweib.runtime._errors import DataError
 
 _MAX_COVARIATES = 200
 

@@ -7,13 +7,14 @@ import numpy as np
 from jax import Array
 
 from jweib.estimation._pooled import POOLINGS, Samples, group_rows, pooled, pooled_kernel
-from jweib.inference._resampling import draw_with, ordered_draws, resample_count
-from jweib.model._arguments import Key, Numeric, as_key, check_choice, whole_number, within
-from jweib.model._boundary import Call
+from jweib.inference.resampling._tails import draw_with, ordered_draws, resample_count
+from jweib.model._arguments import Key, as_key, check_choice, whole_number, within
+from jweib.model._call import Call
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import exponential
 from jweib.numerics._gamma import gamma_cdf
+from jweib.runtime._arrays import Numeric
 
 
 @result

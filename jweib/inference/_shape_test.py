@@ -9,26 +9,25 @@ from jax.nn import sigmoid
 from jax.scipy.special import ndtr
 
 from jweib.estimation._mle import Estimate, maximum_likelihood, shape_fault
-from jweib.inference._bootstrap import bootstrap
-from jweib.inference._exact import exact_shape_log_odds
-from jweib.inference._likelihood_ratio import shape_deviance
-from jweib.inference._methods import METHODS, NamesItsMethod, by_method, method_fault, settle_method
-from jweib.inference._resampling import pvalue_for, resample_count
-from jweib.inference._simplex import simplex_test
-from jweib.model._arguments import (
-    ALTERNATIVES,
-    Key,
-    Numeric,
-    as_key,
-    check_choice,
-    namespace,
-    row_parameter,
+from jweib.inference.bounds._bootstrap import bootstrap
+from jweib.inference.bounds._exact import exact_shape_log_odds
+from jweib.inference.bounds._likelihood_ratio import shape_deviance
+from jweib.inference.bounds._method_choice import (
+    METHODS,
+    NamesItsMethod,
+    by_method,
+    method_fault,
+    settle_method,
 )
-from jweib.model._boundary import Call, earliest
+from jweib.inference.bounds._vertex_edge import simplex_test
+from jweib.inference.resampling._tails import pvalue_for, resample_count
+from jweib.model._arguments import ALTERNATIVES, Key, as_key, check_choice, row_parameter
+from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
+from jweib.runtime._arrays import Numeric, namespace
 
 
 @result

@@ -1,9 +1,7 @@
 """`simulate`: Monte Carlo replicates of any JAX function, on every core, device and process."""
 
-import math
-import os
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -11,17 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jweib.model._arguments import Key, Numeric, as_key, check_choice, whole_number
+from jweib.model._arguments import Key, as_key, check_choice, whole_number
 from jweib.model._result import Result, label, result
-from jweib.model._status import DataError, warn
-from jweib.numerics._closures import freeze
-from jweib.numerics._cluster import on_every_process, shares
-from jweib.numerics._dispatch import eagerly, is_traced
-from jweib.numerics._moments import Moments, failed_rows
-from jweib.numerics._simulation import Study, counts_past_32_bits, replicate_in_trace
+from jweib.numerics._moments import failed_rows
+from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._closures import freeze
+from jweib.runtime._errors import DataError, warn
+from jweib.runtime._gathering import stack_study, summarise_study
+from jweib.runtime._precision import eagerly
+from jweib.runtime._replicates import counts_past_32_bits, replicate_in_trace
+from jweib.runtime._study import Study
 
 _MAX_REPLICATES = 10**13
-_ASSUMED_MEMORY = 16 << 30  # where the system does not say
 
 
 @result
@@ -33,66 +32,6 @@ class SimulationSummary(Result):
     stderr: Any
     failed: Numeric
     replicates: int = label()
-
-
-def _check_stack_fits(shapes: Any, replicates: int) -> None:
-    known = hasattr(os, "sysconf")
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if known else _ASSUMED_MEMORY
-    size = replicates * sum(math.prod(y.shape) * y.dtype.itemsize for y in jax.tree.leaves(shapes))
-    if size > memory / 2:
-        raise DataError(
-            f"{replicates:,} replicates would take {size / 2**30:,.1f} GiB, past the limit of half"
-            " this machine's memory; use reduce='mean', or split the study with start"
-        )
-
-
-def _stack(study: Study, count: int, start: int, identity: list[int], progress: bool | None) -> Any:
-    _check_stack_fits(study.shapes, count)
-    parts = shares(count)
-
-    def own(share: range) -> Any:
-        out = study.collect(len(share), start + share.start, progress)
-        if len(share) == len(parts[0]):
-            return out
-        return jax.tree.map(lambda y: np.resize(y, (len(parts[0]), *y.shape[1:])), out)
-
-    def join(*pieces: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            [piece[: len(part)] for piece, part in zip(pieces, parts, strict=True)]
-        )
-
-    gathered = on_every_process(own, count, identity)
-    return gathered[0] if len(gathered) == 1 else jax.tree.map(join, *gathered)
-
-
-_Tally = tuple[list[Moments], Any]  # each leaf's moments, and the failed replicates
-
-
-def _tally(chunk: Any) -> _Tally:
-    leaves = jax.tree.leaves(chunk)
-    return [Moments.of(leaf) for leaf in leaves], np.int64(failed_rows(leaves))
-
-
-def _merge(a: _Tally, b: _Tally) -> _Tally:
-    return [x.merge(y) for x, y in zip(a[0], b[0], strict=True)], a[1] + b[1]
-
-
-def _summarise(
-    study: Study, count: int, start: int, identity: list[int], progress: bool | None
-) -> SimulationSummary:
-    nothing = _tally(jax.tree.map(lambda y: np.empty((0, *y.shape), y.dtype), study.shapes))
-
-    def own(share: range) -> _Tally:
-        return reduce(
-            _merge, study.chunks(len(share), start + share.start, _tally, progress), nothing
-        )
-
-    moments, failed = reduce(_merge, on_every_process(own, count, identity))
-    tree = jax.tree.structure(study.shapes)
-    mean, stderr = [m.mean[()] for m in moments], [m.stderr[()] for m in moments]
-    return SimulationSummary(
-        jax.tree.unflatten(tree, mean), jax.tree.unflatten(tree, stderr), failed, count
-    )
 
 
 def _summarise_in_trace(stacked: Any, count: int) -> SimulationSummary:
@@ -153,8 +92,12 @@ def simulate(
         return out.mean if reduce == "mean" else out
     with eagerly(dtype):
         identity = [count, start, *np.asarray(jax.random.key_data(key)).tolist()]
-    run = _stack if reduce is None else _summarise
-    out = run(Study(frozen, [], key, dtype), count, start, identity, progress)
+    study = Study(frozen, [], key, dtype), count, start, identity, progress
+    out = (
+        stack_study(*study)
+        if reduce is None
+        else SimulationSummary(*summarise_study(*study), count)
+    )
     failed = failed_rows(jax.tree.leaves(out)) if reduce is None else out.failed
     if failed and reduce != "summary":
         fate = "they are NaN" if reduce is None else "their NaNs are left out of the means"

@@ -1,1 +1,1 @@
-"""Private: distributions, life data, the likelihood and the host boundary."""
+"""Private: laws, life data, the one likelihood and statuses. Knows nothing of estimators."""

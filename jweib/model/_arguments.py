@@ -8,11 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jweib.model._status import DataError
-from jweib.numerics._dispatch import eagerly, is_traced
+from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._errors import DataError
+from jweib.runtime._precision import eagerly
 
-Numeric: TypeAlias = Any
-"""A NumPy array or scalar for host input, a JAX array for JAX input."""
 Key: TypeAlias = jax.Array | int | None
 
 DEFAULT_SEED = 0
@@ -48,16 +47,6 @@ def as_array(value: Any, name: str) -> Numeric:
         )
         raise DataError(f"{name} must hold real numbers, not {kind}; convert it first")
     return array
-
-
-def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
-    """`np.broadcast_shapes`, without its cost in the usual case."""
-    return shapes[0] if len(set(shapes)) == 1 else np.broadcast_shapes(*shapes)
-
-
-def namespace(*trees: Any) -> Any:
-    """`jax.numpy` if any leaf is a JAX array, and otherwise `numpy`."""
-    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
 def as_key(key: Key) -> jax.Array:

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jweib.model._arguments import Numeric, as_array, common_shape, namespace
-from jweib.model._rows import Rows, describe_bad_value
-from jweib.model._status import DataError
-from jweib.numerics._dispatch import is_traced
+from jweib.model._arguments import as_array
+from jweib.model._rows import Rows
+from jweib.model._validation import describe_bad_value
+from jweib.runtime._arrays import Numeric, common_shape, is_traced, namespace
+from jweib.runtime._errors import DataError
 
 Data: TypeAlias = Any
 """A list, a NumPy or JAX array, a pandas or Polars Series, or a `LifeData`."""

@@ -13,13 +13,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jweib.model._arguments import Numeric, namespace
-from jweib.model._boundary import Call
+from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
-from jweib.model._rows import Rows, data_fault, is_zero_mark, left_censored
-from jweib.model._status import DataError, Fault, first_fault
-from jweib.model._weibull import Weibull, law_of, parameters_of
+from jweib.model._rows import Rows, is_zero_mark, left_censored
+from jweib.model._status import Fault, first_fault
+from jweib.model._validation import data_fault
+from jweib.model._weibull import Weibull, parameters_of
+from jweib.model._weibull_formulas import law_of
 from jweib.numerics._elementary import log_one_minus_exp, log_ratio
+from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._errors import DataError
 
 Axis = Callable[[Array], tuple[Array, Array, Array]]
 """time -> (v, whether the time is inside the support, log dv/dtime). It must accept -inf."""

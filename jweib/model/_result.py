@@ -10,7 +10,7 @@ import numpy as np
 
 from jweib.model._status import Case, Status
 from jweib.model._weibull import Weibull
-from jweib.numerics._dispatch import is_traced
+from jweib.runtime._arrays import is_traced
 
 _Class = TypeVar("_Class", bound=type)
 _CODES = {"status": Status, "case": Case}

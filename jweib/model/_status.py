@@ -1,13 +1,13 @@
 """What can go wrong: the public statuses and errors, and the private reasons behind them."""
 
-import os
-import sys
-import warnings
 from enum import IntEnum
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+
+from jweib.runtime._errors import DataError, FitError
+from jweib.runtime._program import UNEXPLAINED
 
 
 class Status(IntEnum):
@@ -25,18 +25,6 @@ class Case(IntEnum):
     INTERIOR = 0
     BIAS_REDUCED = 1
     GUMBEL_LIMIT = 2
-
-
-class DataError(ValueError):
-    """The input is not valid. The message says which value, where, and what to do."""
-
-
-class FitError(ValueError):
-    """The input is valid but no estimate exists, or none was found. The message says why."""
-
-
-class JweibWarning(UserWarning, RuntimeWarning):
-    """Some samples of a batch failed, or a result needs caution."""
 
 
 FAULTS_PER_STATUS = 100
@@ -151,7 +139,7 @@ class Fault(IntEnum):
         " no width; use method='likelihood'",
     )
 
-    NOT_CONVERGED = 300, "the solver did not converge within its limit of steps"
+    NOT_CONVERGED = UNEXPLAINED, "the solver did not converge within its limit of steps"
 
     def error(self, detail: str | None = None) -> ValueError:
         invalid = self // FAULTS_PER_STATUS == Status.INVALID_DATA
@@ -167,12 +155,3 @@ def first_fault(*checks: Array | tuple[Any, Fault]) -> Array:
         )
         code = jnp.where(failed, fault, code)
     return code
-
-
-def warn(message: str) -> None:
-    """Issue a `JweibWarning` that points at the caller's own line."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, JweibWarning, stacklevel=level)

@@ -1,1 +1,1 @@
-"""Private: solvers, quadrature, tiling and simulation. Knows nothing of the Weibull law."""
+"""Private: pure mathematics. Knows nothing of devices or of the Weibull law."""

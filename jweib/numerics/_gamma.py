@@ -10,13 +10,12 @@ from fractions import Fraction
 from functools import cache
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import erfc, gammaln, ndtri
 
 from jweib.numerics._elementary import epsilon, polynomial
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
-from jweib.numerics._tiling import solver
 
 _LIFT = 16
 _ORDERS = 6
@@ -80,7 +79,6 @@ def _excess(log_ratio: Array, a: Array, p: Array) -> Array:
     return log_odds(gamma_cdf(a, log_ratio)) - log_odds(p)
 
 
-@solver
 def _solve_quantile(a: Array, p: Array) -> Array:
     spread = 1 / jnp.sqrt(a)
     x = solve(lambda x: _excess(x * spread, a, p), ndtri(p) / 2, tolerance=epsilon(a) ** 0.45)
@@ -89,4 +87,6 @@ def _solve_quantile(a: Array, p: Array) -> Array:
 
 def log_gamma_quantile(a: Array, p: Array) -> Array:
     """The log of the p-quantile of Gamma(a)."""
-    return jnp.log(a) + implicit_root(_excess, _solve_quantile(a, p), None, a, p)
+    return jnp.log(a) + implicit_root(
+        _excess, _solve_quantile(*lax.stop_gradient((a, p))), None, a, p
+    )

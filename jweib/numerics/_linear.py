@@ -11,11 +11,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
-from jweib.numerics._budget import on_cpu
-
 
 def _singly(function: Callable[..., Any], *args: Array) -> Any:
-    return (sequential_vmap(function) if on_cpu() else function)(*args)
+    return lax.platform_dependent(*args, cpu=sequential_vmap(function), default=function)
 
 
 def solve_linear(matrix: Array, vector: Array) -> Array:

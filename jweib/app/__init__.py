@@ -1,1 +1,0 @@
-"""Private: files, plots, the report and the command line."""

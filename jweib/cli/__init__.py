@@ -1,0 +1,1 @@
+"""Private: the commands, their text and JSON, and the report. Knows nothing of solvers."""

@@ -1,0 +1,232 @@
+"""What the commands compute, as plain dictionaries. They are the JSON output, field for field."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jweib.estimation._fit import fit
+from jweib.estimation._fit3 import CASE_WORDS, fit3_outcome
+from jweib.estimation._pooled import pooled_fit
+from jweib.inference._entropy_test import entropy_test
+from jweib.inference._equal_shape_test import equal_shape_test
+from jweib.inference._gof import gof_test
+from jweib.inference._interval import interval
+from jweib.inference._scale_test import scale_test
+from jweib.inference._selection import select_best
+from jweib.inference._shape_test import shape_test
+from jweib.model._data import LifeData, from_rows, rows_of
+from jweib.model._status import Case
+from jweib.runtime._errors import DataError, FitError, JweibWarning
+from jweib.runtime._threads import run_jobs
+
+Record = dict[str, Any]
+
+_FIELDS = ("shape", "scale", "loc", "loglik")
+_SCALE_FRACTION = -np.expm1(-1.0)  # the scale is this quantile of the age
+_RESAMPLED_ROWS = {2: 10**8, 3: 5 * 10**6}  # by parameters: a few seconds' worth
+_RESAMPLES = {2: 9999, 3: 1999}
+_MOST_PAIRED_GROUPS = 10
+
+
+class Settings(NamedTuple):
+    confidence_level: float = 0.95
+    percents: Sequence[float] = (1, 10, 50)
+    at: Sequence[float] = ()
+    shape: float | None = None
+    loc: float = 0.0
+    method: str = "mle"
+    bounds: str = "auto"
+    resamples: int | None = None
+    seed: int | None = None
+
+    def sampling(self, failures: float, parameters: int = 2) -> Record:
+        """The usual number of resamples unless given, or for a large sample as few as 199."""
+        affordable = int(_RESAMPLED_ROWS[parameters] / max(failures, 1)) // 100 * 100 - 1
+        count = (
+            min(max(affordable, 199), _RESAMPLES[parameters])
+            if self.resamples is None
+            else self.resamples
+        )
+        return {"n_resamples": count, "key": self.seed}
+
+
+def _or_reason(compute: Callable[[], Record]) -> Record:
+    """A part of the analysis, or why these data do not allow it."""
+    try:
+        return compute()
+    except (DataError, FitError) as error:
+        return {"error": str(error)}
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """Run independent parts side by side, since each spends its time compiling on one core."""
+    return list(run_jobs(lambda task: task(), tasks, np.float64))
+
+
+def _pick(result: Any, *fields: str) -> Record:
+    table = result.to_dict()
+    return {name: table[name] for name in fields}
+
+
+def totals(data: LifeData) -> Record:
+    values = {"n": float(data.n), "failures": float(data.failures)}
+    return {name: int(x) if x.is_integer() else x for name, x in values.items()}
+
+
+def goodness(
+    data: LifeData,
+    parameters: int,
+    settings: Settings,
+    statistic: str = "ad",
+    method: str | None = None,
+) -> Record:
+    """One EDF test. A complete sample too large for 999 resamples gets the limit law."""
+    sampling = settings.sampling(data.failures, parameters)
+    if method is None:
+        large = settings.resamples is None and sampling["n_resamples"] < 999
+        method = "asymptotic" if large and data.failures == data.n else "bootstrap"
+    if settings.loc and parameters == 2:
+        rows = rows_of(data)
+        data = from_rows(rows._replace(time=np.maximum(rows.time - settings.loc, 0)))
+    test = gof_test(data, parameters=parameters, statistic=statistic, method=method, **sampling)
+    return _pick(
+        test, "statistic_name", "statistic", "pvalue", "method", "n_resamples", "failed_resamples"
+    )
+
+
+def _ends(result: Any, index: Any = (), shift: float = 0.0) -> Record:
+    return {
+        name: float(getattr(result, name)[index]) - shift for name in ("estimate", "low", "high")
+    }
+
+
+def _bounds(data: LifeData, settings: Settings, **model: Any) -> Record:
+    def bound(of: str, at: Any = None) -> Any:
+        return interval(data, of, at=at, confidence_level=settings.confidence_level, **model)
+
+    ages = bound("quantile", np.array([_SCALE_FRACTION, *np.divide(settings.percents, 100)]))
+    record: Record = {"method": ages.method, "confidence_level": settings.confidence_level}
+    if model.get("parameters") != 3:
+        record["shape"] = _ends(bound("shape")) if settings.shape is None else None
+        record["scale"] = _ends(ages, 0, settings.loc)
+    record["b_lives"] = [
+        {"percent": p, **_ends(ages, i)} for i, p in enumerate(settings.percents, 1)
+    ]
+    surviving = bound("reliability", settings.at) if settings.at else None
+    record["reliability"] = [{"time": t, **_ends(surviving, i)} for i, t in enumerate(settings.at)]
+    return record
+
+
+def lives(data: LifeData, settings: Settings) -> Record:
+    """The two-parameter bounds."""
+    model = {"method": settings.bounds, "shape": settings.shape, "loc": settings.loc}
+    return _or_reason(lambda: _bounds(data, settings, **model, **settings.sampling(data.failures)))
+
+
+def two_parameter(data: LifeData, settings: Settings) -> Record:
+    known: Record = {"shape": settings.shape, "loc": settings.loc}
+    if settings.shape is not None and data.failures == 0:  # Weibayes: bounds without an estimate
+        record = dict.fromkeys((*_FIELDS, "mean")) | known
+    else:
+        result = fit(data, method=settings.method, **known)
+        record = _pick(result, *_FIELDS) | {"mean": float(result.dist.mean())}
+    record |= {"method": settings.method, "bounds": lives(data, settings)}
+    fixed = {"error": "the test estimates the shape, so it does not apply to a fixed one"}
+    record["gof"] = (
+        _or_reason(lambda: goodness(data, 2, settings)) if settings.shape is None else fixed
+    )
+    return record
+
+
+def three_parameter(data: LifeData, settings: Settings) -> Record:
+    result, error = fit3_outcome(data)
+    record = _pick(result, *_FIELDS, "gumbel_loc", "gumbel_scale")
+    record["case"] = None if result.case < 0 else Case(result.case).name
+    if error is not None:
+        return record | {"error": str(error)}
+    record |= {"description": CASE_WORDS[Case(result.case)], "mean": float(result.dist.mean())}
+    return record | {"gof": _or_reason(lambda: goodness(data, 3, settings))}
+
+
+def is_regular(three: Record) -> bool:
+    """Whether large-sample likelihood theory holds for a three-parameter fit."""
+    return bool(three["case"] == Case.INTERIOR.name and three["shape"] > 2)
+
+
+def three_parameter_bounds(data: LifeData, three: Record, settings: Settings) -> Record:
+    """By likelihood where its theory holds, and otherwise by bootstrap."""
+    model = {
+        "method": "likelihood" if is_regular(three) else "bootstrap",
+        **settings.sampling(5 * data.failures, 3),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JweibWarning)  # `irregular` says the same
+        bounds = _or_reason(lambda: _bounds(data, settings, parameters=3, **model))
+    return bounds | {"irregular": three["shape"] <= 2}
+
+
+def both_fits(data: LifeData, settings: Settings) -> Record:
+    two, three = together(
+        lambda: two_parameter(data, settings), lambda: three_parameter(data, settings)
+    )
+    return totals(data) | {"two_parameter": two, "three_parameter": three}
+
+
+def three_alone(data: LifeData, settings: Settings) -> Record:
+    three = three_parameter(data, settings)
+    if "error" in three:
+        raise FitError(three["error"])
+    three["bounds"] = three_parameter_bounds(data, three, settings)
+    return totals(data) | {"two_parameter": None, "three_parameter": three}
+
+
+def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: Any) -> Record:
+    test = shape_test(data, shape, loc=settings.loc, **options, **settings.sampling(data.failures))
+    return {"shape": shape} | _pick(
+        test, "estimate", "statistic", "pvalue", "method", "alternative"
+    )
+
+
+def test_of_entropy(data: LifeData, settings: Settings) -> Record:
+    test = entropy_test(data, n_resamples=settings.resamples or 999, key=settings.seed)
+    return _pick(test, "statistic", "pvalue", "n_resamples", "failed_resamples")
+
+
+def _pairs(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -> list[Record]:
+    """Every pair's test of scales, with Holm's adjustment for the number of pairs."""
+    pairs: list[Record] = []
+    for (first, x), (second, y) in combinations(groups.items(), 2):
+        sampling = settings.sampling(x.failures + y.failures)
+        test = scale_test(x, y, confidence_level=settings.confidence_level, **options, **sampling)
+        fields = _pick(test, "statistic", "pvalue", "ratio", "low", "high", "failed_resamples")
+        pairs.append({"first": first, "second": second} | fields)
+    adjusted = 0.0
+    for rank, pair in enumerate(sorted(pairs, key=lambda pair: pair["pvalue"])):
+        adjusted = max(adjusted, min((len(pairs) - rank) * pair["pvalue"], 1))
+        pair["adjusted_pvalue"] = adjusted
+    return pairs
+
+
+def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -> Record:
+    if len(groups) < 2:
+        raise DataError("a comparison needs two groups or more: give --by COLUMN, or several files")
+    own = []
+    for label, data in groups.items():
+        try:
+            own.append({"label": label} | totals(data) | _pick(fit(data), *_FIELDS))
+        except (DataError, FitError) as error:
+            raise type(error)(f"group {label!r}: {error}") from None
+    sampling = settings.sampling(len(groups) * max(data.failures for data in groups.values()))
+    shapes = equal_shape_test(groups, **sampling)
+    paired = len(groups) <= _MOST_PAIRED_GROUPS
+    return {
+        "groups": own,
+        "equal_shape": _pick(shapes, "statistic", "pvalue", "n_resamples", "failed_resamples"),
+        "pooled": _pick(pooled_fit(groups), "shape", "scales", "loglik"),
+        "confidence_level": settings.confidence_level,
+        "scale_tests": _pairs(groups, settings, **options) if paired else None,
+        "best": list(groups)[select_best(groups).index],
+    }

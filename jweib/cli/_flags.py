@@ -1,0 +1,171 @@
+"""The commands' flags and their help."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any, NoReturn
+
+from jweib import __version__
+from jweib.estimation._fit import METHOD_NAMES
+from jweib.inference._edf import STATISTICS
+from jweib.model._arguments import ALTERNATIVES
+from jweib.runtime._errors import DataError
+
+_COLUMNS = {
+    "time": "failure or suspension times",
+    "event": "the status: F/S, failed/suspended or 1/0",
+    "count": "the number of units in each row",
+    "lower": "the start of each failure's interval",
+    "upper": "the end of each interval; blank if still running",
+    "entry": "the age at which observation began",
+}
+_FORM = {
+    "failed": "the status code (or codes, with commas) that means a failure",
+    "sheet": "a workbook's sheet, by name or number",
+    "decimal": "the decimal mark: . or ,",
+    "delimiter": "one character, tab, space, or none for one column",
+    "encoding": "such as cp1252 or utf-16",
+}
+
+
+READING_FLAGS = (*_COLUMNS, *_FORM, "by")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise DataError(f"{message} (see {self.prog} --help)")
+
+
+def _between(low: float, high: float, wanted: str) -> Any:
+    def convert(text: str) -> float:
+        try:
+            if low < float(text) < high:
+                return float(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return convert
+
+
+_FINITE = _between(-math.inf, math.inf, "a finite number")
+_POSITIVE = _between(0, math.inf, "a positive number")
+
+
+def build_parser() -> _Parser:
+    parser = _Parser(prog="jweib", description="Weibull analysis of a file of failure times.")
+    parser.add_argument("--version", action="version", version=f"jweib {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, files: Any = 1) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument(
+            "files",
+            nargs=files,
+            metavar="FILE",
+            help="CSV, TSV, a list or xlsx; - for standard input",
+        )
+        if name != "report":
+            sub.add_argument("--json", action="store_true", help="print one JSON object")
+        if name != "test":
+            level = _between(0, 1, "between 0 and 1, as 0.95 is")
+            sub.add_argument(
+                "--confidence-level",
+                "--confidence",
+                type=level,
+                metavar="LEVEL",
+                help="of two-sided bounds (0.95)",
+            )
+        sub.add_argument(
+            "--resamples",
+            type=int,
+            metavar="N",
+            help="for simulated p-values (9999; 1999 for three parameters)",
+        )
+        sub.add_argument("--seed", type=int, metavar="N", help="of the simulation (0)")
+        group = sub.add_argument_group("reading", "A COLUMN is a header, a number from 1, or none.")
+        for flag, text in _COLUMNS.items():
+            group.add_argument(f"--{flag}", metavar="COLUMN", help=text)
+        if name in ("compare", "report"):
+            group.add_argument("--by", metavar="COLUMN", help="the group of each row")
+        for flag, text in _FORM.items():
+            group.add_argument(f"--{flag}", help=text)
+        return sub
+
+    fit = command("fit", "fit two and three parameters, with bounds, B-lives and goodness of fit")
+    test = command("test", "test the goodness of fit, or a value of the shape")
+    compare = command("compare", "compare the groups of one file, or several files", "+")
+    page = command("report", "write a self-contained HTML report")
+    for sub in (fit, page):
+        percent = _between(0, 100, "a percentage between 0 and 100")
+        sub.add_argument(
+            "--b-life",
+            dest="percents",
+            type=percent,
+            nargs="+",
+            action="extend",
+            metavar="PERCENT",
+            help="B-lives to show (1 10 50)",
+        )
+        sub.add_argument(
+            "--at",
+            type=_FINITE,
+            nargs="+",
+            action="extend",
+            metavar="TIME",
+            help="times at which to show the reliability",
+        )
+        sub.add_argument(
+            "--bounds",
+            choices=("auto", "exact", "likelihood", "wald", "bootstrap"),
+            help="the method of the bounds (auto)",
+        )
+    fit.add_argument("--method", choices=METHOD_NAMES, help="the two-parameter estimator (mle)")
+    fit.add_argument("--shape", type=_POSITIVE, help="a known shape; allows data without failures")
+    fit.add_argument(
+        "--parameters",
+        type=int,
+        choices=(3,),
+        help="three alone, with bounds; times may be negative",
+    )
+    fit.add_argument("--loc", type=_FINITE, help="a known location (0)")
+    test.add_argument(
+        "--parameters", type=int, choices=(2, 3), default=2, help="of the law tested (2)"
+    )
+    test.add_argument("--statistic", choices=STATISTICS, help="one statistic (all three)")
+    methods = ("bootstrap", "asymptotic", "auto", "exact", "likelihood", "vertex", "edge")
+    test.add_argument(
+        "--method",
+        dest="how",
+        choices=methods,
+        help="bootstrap or asymptotic; with --shape, any but asymptotic",
+    )
+    test.add_argument(
+        "--shape",
+        dest="null",
+        type=_POSITIVE,
+        metavar="SHAPE",
+        help="test this shape instead; 1 is a constant failure rate",
+    )
+    test.add_argument("--entropy", action="store_true", help="add the three-parameter entropy test")
+    compare.add_argument(
+        "--statistic", choices=("R", "S", "T"), default="R", help="Park's statistic (R)"
+    )
+    for sub, text in (
+        (test, "with --shape: the true shape is"),
+        (compare, "the first of a pair has a scale that is"),
+    ):
+        sub.add_argument(
+            "--alternative",
+            choices=ALTERNATIVES,
+            default="two-sided",
+            help=f"{text} less, greater, or either (two-sided)",
+        )
+    page.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("report.html"),
+        help="the page to write (report.html)",
+    )
+    return parser

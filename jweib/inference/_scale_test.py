@@ -1,0 +1,126 @@
+"""`scale_test`: Park's tests of equal scales under a common shape."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jweib.estimation._pooled import Pooled, group_rows, pooled
+from jweib.inference._interval import tail_probability
+from jweib.inference.resampling._groups import draw_groups, group_plans
+from jweib.inference.resampling._plans import Layout, Plan, layout_of
+from jweib.inference.resampling._tails import (
+    draw_with,
+    failed_resamples_note,
+    pvalue_for,
+    resample,
+    resample_count,
+)
+from jweib.model._arguments import Key, as_key, check_choice
+from jweib.model._call import Call
+from jweib.model._data import Data
+from jweib.model._result import Result, label, result
+from jweib.model._rows import Rows
+from jweib.model._status import first_fault
+from jweib.runtime._arrays import Numeric, namespace
+
+_ESTIMATORS = {"R": "normalized", "S": "average", "T": "joint"}
+
+
+@result
+class ScaleTestResult(Result):
+    """A test of equal scales, with `low` and `high` bounds on `ratio`, x's scale over y's."""
+
+    _title: ClassVar[str] = "Test of equal Weibull scales, given a common shape"
+    statistic: Numeric
+    pvalue: Numeric
+    ratio: Numeric
+    low: Numeric
+    high: Numeric
+    confidence_level: Numeric
+    shape: Numeric
+    failed_resamples: Numeric
+    status: Numeric
+    statistic_name: str = label()
+    alternative: str = label()
+    n_resamples: int = label()
+
+    def _notes(self) -> list[str]:
+        return failed_resamples_note(self.failed_resamples, self.n_resamples)
+
+
+def _scale_statistic(rows: Rows, statistic: str) -> tuple[Array, Array, Pooled]:
+    """Park's statistic, and a standard error for it that follows the numbers of failures.
+
+    Dividing by that changes nothing for complete or type II data. Under other censoring, where
+    resamples differ in their failures, it keeps the statistic close to a pivot.
+    """
+    fit = pooled(rows, _ESTIMATORS[statistic])
+    spread = jnp.sqrt(jnp.sum(1 / rows.failure_weight.sum(axis=1)))
+    return fit.shape * (fit.log_scales[0] - fit.log_scales[1]), spread, fit
+
+
+def _observe_scales(rows: Rows, *, statistic: str, layout: Layout) -> tuple[Any, Array]:
+    value, spread, fit = _scale_statistic(rows, statistic)
+    plans, fault = group_plans(rows, fit, layout)
+    return (value, spread, fit.shape, plans), first_fault(fit.fault, fault)
+
+
+def _draw_scales(key: Array, plans: Plan, *, statistic: str, layout: Layout) -> tuple[Array, Array]:
+    value, spread, fit = _scale_statistic(draw_groups(key, plans, layout), statistic)
+    return value / spread, fit.fault
+
+
+def _ratios(value: Array, spread: Array, shape: Array, points: Any) -> tuple[Any, Array]:
+    """The ratios of scales at which the standardised statistic would be each of `points`."""
+
+    def ratio(point: Array) -> Array:
+        finite = jnp.exp((value - spread * jnp.where(jnp.isinf(point), 0, point)) / shape)
+        return jnp.where(jnp.isinf(point), jnp.where(point < 0, jnp.inf, 0), finite)
+
+    return [ratio(point) for point in (0 * value, *points)], jnp.int32(0)
+
+
+def scale_test(
+    x: Data,
+    y: Data,
+    *,
+    statistic: str = "R",
+    alternative: str = "two-sided",
+    confidence_level: Any = 0.95,
+    n_resamples: int = 9999,
+    key: Key = None,
+) -> ScaleTestResult:
+    """Test that two populations with a common shape have the same scale, and bound their ratio.
+
+    `statistic` is shape * log(scale_x / scale_y) from the "normalized" ("R"), "average" ("S") or
+    "joint" ("T") pooled fit, and its null law is simulated. "greater" says that x lives longer.
+    The samples may differ in size and be right-censored.
+
+    >>> test = scale_test([30, 44, 61, 75, 80], [12, 19, 25, 31, 40])
+    >>> print(f"{test.ratio:.2f}", test.pvalue < 0.05, test.low > 1)
+    2.20 True True
+    """
+    check_choice("statistic", statistic, _ESTIMATORS)
+    level, alpha = tail_probability(confidence_level, alternative)
+    count, key = resample_count(n_resamples), as_key(key)
+    call = Call(group_rows([x, y], "scale_test", 2)[0], others=(key, level), groups=True)
+    layout = layout_of(call)
+    options: dict[str, Any] = {"statistic": statistic, "layout": layout}
+    (value, spread, shape, plans), fault = call.map(_observe_scales, call.rows, **options)
+    draw, observed = draw_with(_draw_scales, **options), call.blank(value, fault) / spread
+    tails, fault = resample(
+        call, draw, (plans,), observed, fault, key=key, count=count, alpha=alpha, pivotal=layout
+    )
+    fault = call.check_options(fault, alpha)
+    endless = namespace(tails).full_like(tails.low, np.inf)
+    points = (
+        endless if alternative == "less" else tails.high,
+        -endless if alternative == "greater" else tails.low,
+    )
+    ratios, _ = call.map(_ratios, value, spread, shape, points)
+    values = call.blank((value, pvalue_for(alternative, tails.above, tails.below), *ratios), fault)
+    values += call.spread(call.cast(level)), call.blank(shape, fault), tails.failed
+    values, status = call.finish(values, fault, loc=0.0)
+    return ScaleTestResult(*values, status, statistic, alternative, count)  # type: ignore[call-arg]

@@ -1,0 +1,1 @@
+"""Private: confidence bounds, a file for each method."""

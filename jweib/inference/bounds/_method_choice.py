@@ -1,0 +1,72 @@
+"""Which method of inference holds for which data, shared by `interval` and `shape_test`."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jweib.model._ordering import is_censored, is_type_two
+from jweib.model._result import Result
+from jweib.model._rows import Rows
+from jweib.model._status import Fault, first_fault
+from jweib.model._validation import require_plain
+from jweib.runtime._arrays import Numeric, is_traced
+
+METHODS = ("auto", "exact", "likelihood", "wald", "bootstrap", "vertex", "edge")
+
+
+def _has_exact(rows: Rows) -> Numeric:
+    return is_type_two(rows) & (rows.failure_weight.sum(axis=0) >= 2)
+
+
+def settle_method(method: str, rows: Rows) -> str:
+    """Refuse a method that cannot use these rows, and resolve "auto" if the whole batch agrees."""
+    if method in ("exact", "vertex", "edge"):
+        require_plain(rows, f"method={method!r}")
+    if method != "auto":
+        return method
+    if not rows.plain:
+        return "likelihood"
+    if rows.event is None and rows.count is None:
+        return "exact"
+    if is_traced(rows):  # without suspensions, only counts that sum to under 2 could tell
+        return "exact" if rows.event is None else "auto"
+    host = Rows(*(None if c is None else np.moveaxis(np.asarray(c), -1, 0) for c in rows))
+    exact = _has_exact(host)
+    return "exact" if exact.all() else "auto" if exact.any() else "likelihood"
+
+
+def method_fault(method: str, rows: Rows) -> Array:
+    if method == "exact":
+        few = rows.failure_weight.sum() < 2
+        return first_fault((~is_type_two(rows), Fault.NOT_TYPE_TWO), (few, Fault.ONE_FAILURE_TIME))
+    return first_fault((method in ("vertex", "edge") and is_censored(rows), Fault.CENSORED))
+
+
+def by_method(method: str, rows: Rows, compute: Callable[[str], Any]) -> tuple[Any, Array]:
+    """`compute(method)`, choosing for this one sample if it is "auto"; and whether it was exact."""
+    if method != "auto":
+        return compute(method), jnp.array(method == "exact")
+    exact = _has_exact(rows)
+    return lax.cond(exact, lambda: compute("exact"), lambda: compute("likelihood")), exact
+
+
+class NamesItsMethod(Result):
+    """A result whose method, when left to "auto", may differ from sample to sample."""
+
+    _method: str
+    _exact: Numeric
+
+    @property
+    def method(self) -> Any:
+        """The method used: a string, or an array of them if the samples of a batch differ."""
+        if self._method != "auto" or is_traced(self._exact):
+            return self._method
+        names = np.where(np.asarray(self._exact), "exact", "likelihood")
+        return str(names.flat[0]) if np.all(names == names.flat[0]) else names
+
+    def _items(self) -> Iterator[tuple[str, Any]]:
+        yield from super()._items()
+        yield "method", self.method

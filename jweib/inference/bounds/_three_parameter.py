@@ -1,0 +1,169 @@
+"""Likelihood and Wald bounds when loc is estimated too.
+
+The likelihood is unbounded as loc nears the first failure, so the likelihood region is the part
+around the interior maximum, up to the saddle that separates it from that spike. A bound is the
+extreme, over the bends in the region, of the two-parameter bound with the deviance left over.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from jweib.estimation._bent_axis import BentFrame, bent_loglik
+from jweib.estimation._fit3 import Estimate3, grid_top
+from jweib.estimation._profile_likelihood import Point, profile_point
+from jweib.inference.bounds._likelihood_ratio import crossing
+from jweib.inference.bounds._quantities import Target
+from jweib.inference.bounds._wald import standard_error
+from jweib.model._likelihood import log_likelihood
+from jweib.model._rows import Rows
+from jweib.model._status import Case, Fault, first_fault
+from jweib.numerics._elementary import epsilon
+from jweib.numerics._implicit import implicit_root
+from jweib.numerics._roots import find_root, golden_maximum
+from jweib.runtime._tiling import solver
+
+
+def regularity_fault(fit: Estimate3) -> Array:
+    regular = (fit.case == Case.INTERIOR.value) & (fit.slope > 2 * fit.frame.bend)
+    return first_fault((~regular, Fault.IRREGULAR))
+
+
+def value_of(of: str, at: Array, frame: BentFrame, point: Array) -> Array:
+    """A quantity at point = (log slope, offset, bend)."""
+    target = Target(of, at, frame._replace(bend=point[2]))
+    return target.frame.loc if of == "loc" else target.value(target.coordinate(point[:2]))
+
+
+def wald_bound3(rows: Rows, fit: Estimate3, of: str, at: Array, p: Array) -> Array:
+    """Normal on the log of the shape, the scale or loc's gap, and on the log cumulative hazard."""
+
+    def working(point: Array) -> Array:
+        if of == "reliability":
+            return Target(of, at, fit.frame._replace(bend=point[2])).coordinate(point[:2])
+        value = value_of(of, at, fit.frame, point)
+        if of == "loc":
+            return -jnp.log(fit.frame.anchor - value)
+        return jnp.log(value) if of in ("shape", "scale") else value / fit.frame.span
+
+    spread = standard_error(partial(bent_loglik, rows=rows, frame=fit.frame), working, fit.vector)
+    bound = working(fit.vector) + ndtri(p) * spread
+    if of == "reliability":
+        return Target(of, at, fit.frame).value(bound)
+    if of == "loc":
+        return fit.frame.anchor - jnp.exp(-bound)
+    return jnp.exp(bound) if of in ("shape", "scale") else bound * fit.frame.span
+
+
+@solver
+def _solve_edge(rows: Rows, fit: Estimate3, cutoff: Array, direction: Array) -> tuple[Array, Array]:
+    """Where the region ends along the bend, and whether that is at the cutoff.
+
+    Otherwise it is at the saddle, going up, or at the Gumbel limit, going down.
+    """
+    centre = jnp.log1p(fit.frame.bend)
+    room = jnp.where(direction > 0, jnp.log1p(grid_top(rows, fit.frame)) - centre, centre)
+
+    def distance(point: Point) -> Array:
+        return direction * (jnp.log1p(point.bend) - centre)
+
+    def excess(point: Point) -> Array:
+        return jnp.maximum(cutoff - point.loglik, jnp.where(direction > 0, point.score, -jnp.inf))
+
+    def evaluate(x: Array, previous: Point) -> tuple[Array, Array, Point]:
+        bend = jnp.maximum(jnp.expm1(centre + direction * x), 0)
+        point = profile_point(rows, fit.frame, bend, previous.log_slope, jnp.array(False))
+        return excess(point), (excess(point) - excess(previous)) / (x - distance(previous)), point
+
+    top = Point(fit.frame.bend, jnp.log(fit.slope), fit.offset, fit.loglik, -jnp.ones_like(room))
+    tolerance = epsilon(room) ** 0.7
+    root = find_root(
+        evaluate, room / 4, low=0, high=room, reach=0.2, tolerance=tolerance, state=top
+    )
+    edge = root.state
+    at_cutoff = edge.loglik - cutoff < epsilon(room) ** 0.4 * (1 + jnp.abs(cutoff)) ** 0.5
+    edge = edge._replace(bend=jnp.where(at_cutoff | (direction > 0), edge.bend, 0))
+    return jnp.where(root.converged, edge.vector, jnp.nan), at_cutoff
+
+
+def _edge_conditions(
+    point: Array, rows: Rows, frame: BentFrame, cutoff: Array, at_cutoff: Array, direction: Array
+) -> Array:
+    value, score = jax.value_and_grad(bent_loglik)(point, rows, frame)
+    otherwise = jnp.where(direction > 0, score[2], point[2])
+    return score.at[2].set(jnp.where(at_cutoff, value - cutoff, otherwise))
+
+
+def _edge(rows: Rows, fit: Estimate3, cutoff: Array, direction: Array) -> tuple[Array, Array]:
+    found, at_cutoff = _solve_edge(rows, fit, cutoff, direction)
+    args = rows, fit.frame, cutoff, at_cutoff, direction
+    return implicit_root(_edge_conditions, found, None, *args)[2], at_cutoff
+
+
+@solver
+def _solve_extreme(
+    rows: Rows, fit: Estimate3, at: Array, cutoff: Array, side: Array, ends: Array, *, of: str
+) -> tuple[Array, Array]:
+    """The (coordinate, nuisance, bend) of the bound, and how far between `ends` that bend is."""
+
+    def bound(angle: Array) -> tuple[Array, Array]:
+        share = jnp.sin(angle * (jnp.pi / 2)) ** 2
+        bend = jnp.expm1(jnp.log1p(ends[0]) + share * (jnp.log1p(ends[1]) - jnp.log1p(ends[0])))
+        best = profile_point(rows, fit.frame, bend, jnp.log(fit.slope), jnp.array(False))
+        target = Target(of, at, fit.frame._replace(bend=bend))
+        z = side * jnp.sqrt(2 * jnp.maximum(best.loglik - cutoff, 0))
+        point = crossing(target.frame.place(rows), target, best.vector[:2], z)
+        return side * target.value(point[0]), jnp.append(point, bend)
+
+    angle, point = golden_maximum(bound, cutoff)
+    return point, angle
+
+
+def _extreme_conditions(
+    point: Array,
+    rows: Rows,
+    frame: BentFrame,
+    at: Array,
+    cutoff: Array,
+    pin: tuple[Array, Array],
+    *,
+    of: str,
+) -> Array:
+    """On the contour, at the best nuisance, and with the quantity level along the contour."""
+
+    def loglik(x: Array) -> Array:
+        target = Target(of, at, frame._replace(bend=x[2]))
+        return log_likelihood(target.frame.place(rows), *target.line(x[0], x[1]))
+
+    value, score = jax.value_and_grad(loglik)(point)
+    rate = jax.grad(lambda x: Target(of, at, frame._replace(bend=x[2])).value(x[0]))(point)
+    level = (score[2] * rate[0] - score[0] * rate[2]) / jnp.where(rate[0] > 0, rate[0], 1)
+    pinned = pin[0] | (rate[0] == 0)
+    return jnp.stack([value - cutoff, score[1], jnp.where(pinned, point[2] - pin[1], level)])
+
+
+def likelihood_bound3(rows: Rows, fit: Estimate3, of: str, at: Array, p: Array) -> Array:
+    z = ndtri(p)
+    side, cutoff = jnp.where(z < 0, -1, 1).astype(z.dtype), fit.loglik - z * z / 2
+    if of == "loc":
+        bend, at_cutoff = _edge(rows, fit, cutoff, side)
+        loc = fit.frame._replace(bend=bend).loc
+        return jnp.where(at_cutoff | (side < 0), loc, fit.frame.anchor)
+    directions = jnp.array([-1, 1], z.dtype)
+    ends, _ = jax.vmap(partial(_edge, rows, fit, cutoff))(directions)
+    found, angle = _solve_extreme(rows, fit, at, cutoff, side, ends, of=of)
+    end = jnp.where(angle < 0.5, ends[0], ends[1])
+    pinned = jnp.minimum(angle, 1 - angle) < 4 * epsilon(z) ** 0.25
+    if of in ("shape", "scale"):  # both grow without limit towards the Gumbel law
+        pinned |= (side > 0) & (ends[0] == 0)
+        end = jnp.where((side > 0) & (ends[0] == 0), 0, end)
+    found = found.at[2].set(jnp.where(pinned & (end == 0), 0, found[2]))
+    finite = jnp.isfinite(found[0])
+    point = jnp.where(finite, found, lax.stop_gradient(fit.vector))
+    conditions = partial(_extreme_conditions, of=of)
+    point = implicit_root(conditions, point, None, rows, fit.frame, at, cutoff, (pinned, end))
+    target = Target(of, at, fit.frame._replace(bend=point[2]))
+    return target.value(jnp.where(finite, point[0], found[0]))

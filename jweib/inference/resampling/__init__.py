@@ -1,0 +1,1 @@
+"""Private: resamples that keep the censoring, and what is read off them."""

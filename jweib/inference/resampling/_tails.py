@@ -1,0 +1,194 @@
+"""Monte Carlo distributions: where they are simulated, how often, and what is read off them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jweib.inference.resampling._plans import Layout, Plan, known_plan
+from jweib.model._arguments import whole_number
+from jweib.model._call import Call, earliest
+from jweib.model._status import Fault
+from jweib.numerics._implicit import isolate
+from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._precision import eagerly
+from jweib.runtime._replicates import replicate_in_trace
+from jweib.runtime._study import Study
+
+_MAX_RESAMPLES = 10_000_000
+_CACHED_RESAMPLES = 100_000
+
+
+def resample_count(n_resamples: Any) -> int:
+    return whole_number("n_resamples", n_resamples, 1, _MAX_RESAMPLES)
+
+
+@dataclass(frozen=True)
+class Draw:
+    """`function(key, *design, **options) -> (statistics, fault)` for one resample."""
+
+    function: Callable[..., tuple[Array, Array]]
+    options: tuple[tuple[str, Any], ...]
+
+    def __call__(self, design: tuple[Any, ...], key: Array) -> Array:
+        statistics, _ = isolate(partial(self.function, **dict(self.options)))(key, *design)
+        return jnp.where(jnp.isnan(statistics).any(), jnp.nan, statistics)
+
+
+def draw_with(function: Callable[..., tuple[Array, Array]], **options: Any) -> Draw:
+    return Draw(function, tuple(options.items()))
+
+
+class Tails(NamedTuple):
+    above: Numeric
+    """The p-value of the observed statistic against large values."""
+    below: Numeric
+    low: Numeric
+    """The draws beyond which a statistic has a one-sided p-value of at most alpha."""
+    high: Numeric
+    failed: Numeric
+    """Resamples without an estimate. They are left out of the rest."""
+
+
+def _read_tails(ordered: Numeric, observed: Numeric, alpha: Numeric) -> Tails:
+    """From draws sorted along axis 0, with NaN last. P-values are for the first statistic."""
+    xp = namespace(ordered, observed, alpha)
+    ordered = xp.asarray(ordered)
+    first = ordered.reshape(len(ordered), -1)[:, 0]
+    valid = xp.sum(~xp.isnan(first), dtype=xp.int32)
+    total = (valid + 1).astype(ordered.dtype)
+    lesser, at_most = (
+        xp.minimum(xp.searchsorted(first, observed, side=side), valid).astype(ordered.dtype)
+        for side in ("left", "right")
+    )
+    nudge = 1 + 64 * float(np.finfo(ordered.dtype).eps)  # 0.05 * 10000 is 500, not 499.999
+    rank = xp.nan_to_num(xp.floor(alpha * total * nudge)).astype(xp.int32)
+    rank = xp.minimum(rank, valid)
+    low = xp.where(rank > 0, ordered[xp.maximum(rank - 1, 0)], -np.inf)
+    high = xp.where(rank > 0, ordered[valid - xp.maximum(rank, 1)], np.inf)
+    low, high = (xp.broadcast_to(x, observed.shape + x.shape) for x in (low, high))
+    failed = xp.broadcast_to(len(first) - valid, observed.shape)
+    return Tails((total - lesser) / total, (1 + at_most) / total, low, high, failed)
+
+
+@partial(jax.jit, static_argnames=("draw", "count"))
+def _ordered_in_trace(design: Any, key: Array, *, draw: Draw, count: int) -> Array:
+    return jnp.sort(replicate_in_trace(draw, design, key, count), axis=0)
+
+
+def _tails_kernel(
+    design: Any, observed: Array, common: Any, key: Array, alpha: Array, *, draw: Draw, count: int
+) -> tuple[Tails, Array]:
+    ordered = _ordered_in_trace((*design, *common), key, draw=draw, count=count)
+    return _read_tails(ordered, observed, alpha), jnp.int32(0)
+
+
+def ordered_draws(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> Numeric:
+    """The sorted draws for one design: on all cores now if possible, or else in the trace."""
+    design = jax.tree.map(lambda x: namespace(x).asarray(x, dtype), design)
+    if is_traced((design, key)):
+        return _ordered_in_trace(design, key, draw=draw, count=count)
+    return np.sort(Study(draw, design, key, dtype).collect(count), axis=0)
+
+
+@lru_cache(maxsize=64)
+def _remembered(
+    draw: Draw, numbers: tuple[Any, ...], key: tuple[Any, ...], count: int, dtype: Any
+) -> Any:
+    with eagerly(dtype):
+        typed = jax.random.wrap_key_data(jnp.array(key[1:], np.uint32), impl=key[0])
+    return ordered_draws(
+        draw, (Plan(np.array(numbers[0]), np.array(numbers[1])),), typed, count, dtype
+    )
+
+
+def _pivotal_draws(
+    draw: Draw, numbers: np.ndarray, key: Array, count: int, dtype: np.dtype
+) -> Numeric:
+    """Draws whose law depends only on `numbers`: the units and the failures."""
+    if is_traced(key) or count > _CACHED_RESAMPLES:
+        return ordered_draws(draw, (Plan(*numbers),), key, count, dtype)
+    with eagerly(dtype):
+        words = (jax.random.key_impl(key), *np.asarray(jax.random.key_data(key)).tolist())
+    plain = tuple(tuple(x) if isinstance(x, list) else x for x in numbers.tolist())
+    return _remembered(draw, plain, words, count, dtype)
+
+
+def _pivotal_tails(
+    call: Call,
+    draw: Draw,
+    observed: Numeric,
+    fault: Numeric,
+    key: Array,
+    count: int,
+    alpha: Numeric,
+) -> Tails:
+    """Simulate once for each distinct plan in the batch."""
+    groups = call.sample_shape[:-1]
+    numbers = np.stack(known_plan(call)[:2], axis=-1 - len(groups))
+    plans = numbers.reshape(-1, 2, *groups)
+    if len(plans) == 1:
+        if not call.direct and np.all(fault):
+            plans = np.full_like(plans, 3)  # nothing will be read, so any cheap plan will do
+        return _read_tails(_pivotal_draws(draw, plans[0], key, count, call.dtype), observed, alpha)
+    distinct, which = np.unique(plans, axis=0, return_inverse=True)
+    which = np.broadcast_to(which.reshape(numbers.shape[: -1 - len(groups)]), call.batch)
+    xp, tails = namespace(observed, alpha), None
+    for index, plan in enumerate(distinct):
+        part = _read_tails(_pivotal_draws(draw, plan, key, count, call.dtype), observed, alpha)
+        tails = (
+            part if tails is None else jax.tree.map(partial(xp.where, which == index), part, tails)
+        )
+    return tails  # type: ignore[return-value]
+
+
+def resample(
+    call: Call,
+    draw: Draw,
+    design: tuple[Any, ...],
+    observed: Numeric,
+    fault: Numeric,
+    *,
+    key: Array,
+    count: int,
+    alpha: Numeric = 0.0,
+    common: tuple[Any, ...] = (),
+    pivotal: Layout | None = None,
+) -> tuple[Tails, Numeric]:
+    """Compare each sample's `observed` statistic with `count` draws; also update the `fault`.
+
+    Each draw gets the sample's `design`, then `common`. `pivotal` is the layout if the design is
+    just a plan. Every sample gets the answer that it would get alone.
+    """
+    alpha = call.cast(alpha)
+    counts = call.unpadded.count, call.unpadded.event
+    if pivotal is not None and not pivotal.withdrawals and not is_traced(counts):
+        tails = _pivotal_tails(call, draw, observed, fault, key, count, alpha)
+    elif call.batch or call.direct:
+        shared = common, key, alpha
+        tails, _ = call.map(_tails_kernel, design, observed, shared=shared, draw=draw, count=count)
+    else:
+        ordered = ordered_draws(draw, (*design, *common), key, 1 if fault else count, call.dtype)
+        tails = _read_tails(ordered, observed, alpha)
+    xp = namespace(tails, fault)
+    none_left = xp.where(tails.failed == count, int(Fault.NO_RESAMPLES), 0).astype(np.int32)
+    return tails, earliest(fault, none_left)
+
+
+def pvalue_for(alternative: str, greater: Numeric, less: Numeric) -> Numeric:
+    """The p-value from the two one-sided ones; two-sided tests have equal tails."""
+    if alternative == "two-sided":
+        xp = namespace(greater, less)
+        return xp.minimum(2 * xp.minimum(greater, less), 1)
+    return greater if alternative == "greater" else less
+
+
+def failed_resamples_note(failed: Numeric, count: int) -> list[str]:
+    if is_traced(failed) or np.ndim(failed) or failed == 0:
+        return []
+    return [f"{int(failed):,} of {count:,} resamples had no estimate and were left out."]

@@ -1,0 +1,48 @@
+"""Rows in the order of time: sorting, units at risk, and the pattern of their censoring."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jweib.model._rows import Rows
+from jweib.runtime._arrays import namespace
+from jweib.runtime._sorting import sorting_order
+
+
+def is_censored(rows: Rows) -> Array:
+    return jnp.any(rows.live & ~rows.failed, axis=0)
+
+
+def last_failure(rows: Rows) -> Array:
+    return namespace(rows).where(rows.failed, rows.time, -np.inf).max(axis=0)
+
+
+def is_type_two(rows: Rows) -> Array:
+    """Whether plain rows are complete, or suspended only at the last failure."""
+    return (~rows.live | rows.failed | (rows.time == last_failure(rows))).all(axis=0)
+
+
+@jax.custom_jvp
+def _discrete(count: Array) -> Array:
+    return count
+
+
+_discrete.defjvps(lambda dot, _, count: dot * jnp.where(count == 0, count, jnp.nan))
+
+
+def with_discrete_counts(rows: Rows) -> Rows:
+    """For methods that rank whole units: a derivative in the counts is NaN, not a false zero."""
+    return rows if rows.count is None else rows._replace(count=_discrete(rows.count))
+
+
+def sort_rows(rows: Rows) -> Rows:
+    """Plain rows in time order, with failures before tied suspensions and padding last."""
+    time = jax.lax.stop_gradient(jnp.where(rows.live, rows.time, jnp.inf))
+    order = sorting_order(time, None if rows.event is None else ~rows.failed)
+    return jax.tree.map(lambda column: column[order], rows)
+
+
+def at_risk(rows: Rows) -> Array:
+    """Units still running just before each of the sorted rows."""
+    return jnp.cumsum(rows.weight[::-1])[::-1]

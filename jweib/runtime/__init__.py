@@ -1,0 +1,1 @@
+"""Private: how a kernel runs, from precision to the cache. Knows nothing of life data."""

@@ -1,0 +1,28 @@
+"""What the machine offers: its backend, cores and working memory."""
+
+import os
+
+import jax
+
+MEMORY_VARIABLE = "JWEIB_MEMORY_MB"
+
+_HOST_MEMORY_MB = 512
+
+
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory_budget() -> int:
+    """Bytes of working memory: for the whole process on CPU, for each device otherwise."""
+    setting = os.environ.get(MEMORY_VARIABLE)
+    if setting is not None:
+        if not setting.isdecimal() or int(setting) == 0:
+            raise ValueError(f"{MEMORY_VARIABLE} must be a positive whole number, not {setting!r}")
+        return int(setting) << 20
+    stats = None if on_cpu() else jax.local_devices()[0].memory_stats()
+    return stats["bytes_limit"] // 4 if stats else _HOST_MEMORY_MB << 20

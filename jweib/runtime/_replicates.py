@@ -1,0 +1,51 @@
+"""Keyed replicates of a function, as one traced computation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.random import threefry_2x32
+
+from jweib.runtime._tiling import map_tiles
+
+Replicate = Callable[[Any, Array], Any]
+"""(arguments, key) -> pytree. It must be hashable: equal functions share a compilation."""
+
+
+def counts_past_32_bits(key: Array) -> bool:
+    return jax.random.key_impl(key) == "threefry2x32"
+
+
+def index_words(index: int) -> np.ndarray:
+    return np.array(divmod(index, 2**32), np.uint32)
+
+
+def _replicate_key(key: Array, first: Array, offset: Array) -> Array:
+    """`fold_in(key, first + offset)`, for a 64-bit `first` given as two words.
+
+    Threefry's `fold_in` enciphers the block (0, index). Putting the index's high word in place of
+    that 0 extends it one to one, so no two indices can share a key.
+    """
+    low = first[1] + offset
+    if not counts_past_32_bits(key):
+        return jax.random.fold_in(key, low)
+    block = jnp.stack([first[0] + (low < offset).astype(jnp.uint32), low])
+    words = threefry_2x32(jax.random.key_data(key), block)
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
+def replicate_block(
+    function: Replicate, count: int, arguments: Any, key: Array, first: Array
+) -> Any:
+    offsets = jnp.arange(count, dtype=jnp.uint32)
+    return map_tiles(lambda i: function(arguments, _replicate_key(key, first, i)), offsets)
+
+
+def replicate_in_trace(
+    function: Replicate, arguments: Any, key: Array, count: int, start: int = 0
+) -> Any:
+    """The stacked replicates, as part of the caller's own computation."""
+    return replicate_block(function, count, arguments, key, jnp.asarray(index_words(start)))
