@@ -1,77 +1,27 @@
-"""Weibull inference in JAX. The names listed here, and `jweib.plot`, are the public API."""
+"""Weibull inference in JAX. The names in `__all__`, and `jweib.plot`, are the public API."""
 
-from jweib import plot
-from jweib.estimation._entropy import EntropyFitResult, entropy_fit
-from jweib.estimation._fit import FitResult, fit
-from jweib.estimation._fit3 import Fit3Result, fit3
-from jweib.estimation._model_fit import ModelFitResult, fit_model
-from jweib.estimation._pooled import PooledResult, pooled_fit
-from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
-from jweib.inference._entropy_test import EntropyTestResult, entropy_test
-from jweib.inference._equal_shape_test import EqualShapeResult, equal_shape_test
-from jweib.inference._gof import GofResult, gof_test
-from jweib.inference._interval import IntervalResult, interval
-from jweib.inference._limit_laws import gof_critical_value
-from jweib.inference._power import PowerResult, SampleSizeResult, power, sample_size
-from jweib.inference._regress import RegressionResult, regress
-from jweib.inference._scale_test import ScaleTestResult, scale_test
-from jweib.inference._selection import SelectionResult, select_best, selection_probability
-from jweib.inference._shape_test import ShapeTestResult, shape_test
-from jweib.inference._simulate import SimulationSummary, simulate
-from jweib.model._data import LifeData
-from jweib.model._likelihood import loglik
-from jweib.model._status import Case, Status
-from jweib.model._weibull import Weibull
-from jweib.reading._read import read, read_groups
-from jweib.runtime._errors import DataError, FitError, JweibWarning
+import importlib
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = [
-    "Case",
-    "DataError",
-    "EntropyFitResult",
-    "EntropyOverlapResult",
-    "EntropyTestResult",
-    "EqualShapeResult",
-    "Fit3Result",
-    "FitError",
-    "FitResult",
-    "GofResult",
-    "IntervalResult",
-    "JweibWarning",
-    "LifeData",
-    "ModelFitResult",
-    "PooledResult",
-    "PowerResult",
-    "RegressionResult",
-    "SampleSizeResult",
-    "ScaleTestResult",
-    "SelectionResult",
-    "ShapeTestResult",
-    "SimulationSummary",
-    "Status",
-    "Weibull",
-    "entropy_fit",
-    "entropy_overlap",
-    "entropy_test",
-    "equal_shape_test",
-    "fit",
-    "fit3",
-    "fit_model",
-    "gof_critical_value",
-    "gof_test",
-    "interval",
-    "loglik",
-    "plot",
-    "pooled_fit",
-    "power",
-    "read",
-    "read_groups",
-    "regress",
-    "sample_size",
-    "scale_test",
-    "select_best",
-    "selection_probability",
-    "shape_test",
-    "simulate",
-]
+
+if TYPE_CHECKING:
+    from jweib._public import *  # noqa: F403
+    from jweib._public import __all__ as __all__
+else:
+    # JAX takes seconds to import, which `jweib --help` must not wait for.
+
+    def _load() -> None:
+        public = importlib.import_module("jweib._public")
+        globals().update({name: getattr(public, name) for name in (*public.__all__, "__all__")})
+
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):
+            _load()
+        if name not in globals():
+            raise AttributeError(f"module 'jweib' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        _load()
+        return sorted(globals())

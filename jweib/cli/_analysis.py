@@ -1,28 +1,46 @@
-"""What the commands compute, as plain dictionaries. They are the JSON output, field for field."""
+"""What the commands compute, as dictionaries. They are the JSON output, field for field.
+
+What can fail a whole command is computed at once. The rest is left running, as `Parts`.
+"""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jweib.cli._console import waiting
+from jweib.cli._parts import Part, Parts, start
+from jweib.estimation._entropy import entropy_fit
 from jweib.estimation._fit import fit
 from jweib.estimation._fit3 import CASE_WORDS, fit3_outcome
-from jweib.estimation._pooled import pooled_fit
+from jweib.estimation._options import FitMethod
+from jweib.estimation._pooled import group_rows, pooled_fit
 from jweib.inference._entropy_test import entropy_test
 from jweib.inference._equal_shape_test import equal_shape_test
 from jweib.inference._gof import gof_test
 from jweib.inference._interval import interval
+from jweib.inference._options import (
+    STATISTICS,
+    BoundsMethod,
+    EdfStatistic,
+    GofMethod,
+    Parameters,
+    Quantity,
+)
 from jweib.inference._scale_test import scale_test
 from jweib.inference._selection import select_best
 from jweib.inference._shape_test import shape_test
 from jweib.model._data import LifeData, from_rows, rows_of
 from jweib.model._status import Case
+from jweib.model._validation import require_plain
 from jweib.runtime._errors import DataError, FitError, JweibWarning
-from jweib.runtime._threads import run_jobs
 
 Record = dict[str, Any]
+Answer = Mapping[str, Any]
+"""A `Record`, or `Parts` of one that may not be ready yet."""
 
 _FIELDS = ("shape", "scale", "loc", "loglik")
 _SCALE_FRACTION = -np.expm1(-1.0)  # the scale is this quantile of the age
@@ -37,8 +55,8 @@ class Settings(NamedTuple):
     at: Sequence[float] = ()
     shape: float | None = None
     loc: float = 0.0
-    method: str = "mle"
-    bounds: str = "auto"
+    method: FitMethod = "mle"
+    bounds: BoundsMethod = "auto"
     resamples: int | None = None
     seed: int | None = None
 
@@ -61,11 +79,6 @@ def _or_reason(compute: Callable[[], Record]) -> Record:
         return {"error": str(error)}
 
 
-def together(*tasks: Callable[[], Any]) -> list[Any]:
-    """Run independent parts side by side, since each spends its time compiling on one core."""
-    return list(run_jobs(lambda task: task(), tasks, np.float64))
-
-
 def _pick(result: Any, *fields: str) -> Record:
     table = result.to_dict()
     return {name: table[name] for name in fields}
@@ -78,10 +91,10 @@ def totals(data: LifeData) -> Record:
 
 def goodness(
     data: LifeData,
-    parameters: int,
+    parameters: Parameters,
     settings: Settings,
-    statistic: str = "ad",
-    method: str | None = None,
+    statistic: EdfStatistic = "ad",
+    method: GofMethod | None = None,
 ) -> Record:
     """One EDF test. A complete sample too large for 999 resamples gets the limit law."""
     sampling = settings.sampling(data.failures, parameters)
@@ -104,7 +117,7 @@ def _ends(result: Any, index: Any = (), shift: float = 0.0) -> Record:
 
 
 def _bounds(data: LifeData, settings: Settings, **model: Any) -> Record:
-    def bound(of: str, at: Any = None) -> Any:
+    def bound(of: Quantity, at: Any = None) -> Any:
         return interval(data, of, at=at, confidence_level=settings.confidence_level, **model)
 
     ages = bound("quantile", np.array([_SCALE_FRACTION, *np.divide(settings.percents, 100)]))
@@ -126,61 +139,67 @@ def lives(data: LifeData, settings: Settings) -> Record:
     return _or_reason(lambda: _bounds(data, settings, **model, **settings.sampling(data.failures)))
 
 
-def two_parameter(data: LifeData, settings: Settings) -> Record:
+def _goodness_later(data: LifeData, parameters: Parameters, settings: Settings) -> Part:
+    return start(
+        f"Simulating the test of fit with {parameters} parameters",
+        lambda: _or_reason(lambda: goodness(data, parameters, settings)),
+    )
+
+
+def _two_parameter_estimates(data: LifeData, settings: Settings) -> Record:
     known: Record = {"shape": settings.shape, "loc": settings.loc}
     if settings.shape is not None and data.failures == 0:  # Weibayes: bounds without an estimate
-        record = dict.fromkeys((*_FIELDS, "mean")) | known
-    else:
+        return dict.fromkeys((*_FIELDS, "mean")) | known
+    with waiting("Fitting two parameters"):
         result = fit(data, method=settings.method, **known)
-        record = _pick(result, *_FIELDS) | {"mean": float(result.dist.mean())}
-    record |= {"method": settings.method, "bounds": lives(data, settings)}
-    fixed = {"error": "the test estimates the shape, so it does not apply to a fixed one"}
-    record["gof"] = (
-        _or_reason(lambda: goodness(data, 2, settings)) if settings.shape is None else fixed
-    )
-    return record
+        return _pick(result, *_FIELDS) | {"mean": float(result.dist.mean())}
 
 
-def three_parameter(data: LifeData, settings: Settings) -> Record:
+def three_parameter(data: LifeData, settings: Settings) -> Parts:
     result, error = fit3_outcome(data)
     record = _pick(result, *_FIELDS, "gumbel_loc", "gumbel_scale")
     record["case"] = None if result.case < 0 else Case(result.case).name
     if error is not None:
-        return record | {"error": str(error)}
+        return Parts(record | {"error": str(error)})
     record |= {"description": CASE_WORDS[Case(result.case)], "mean": float(result.dist.mean())}
-    return record | {"gof": _or_reason(lambda: goodness(data, 3, settings))}
+    return Parts(record | {"gof": _goodness_later(data, 3, settings)})
 
 
-def is_regular(three: Record) -> bool:
+def is_regular(three: Answer) -> bool:
     """Whether large-sample likelihood theory holds for a three-parameter fit."""
     return bool(three["case"] == Case.INTERIOR.name and three["shape"] > 2)
 
 
-def three_parameter_bounds(data: LifeData, three: Record, settings: Settings) -> Record:
+def three_parameter_bounds(data: LifeData, three: Answer, settings: Settings) -> Record:
     """By likelihood where its theory holds, and otherwise by bootstrap."""
     model = {
         "method": "likelihood" if is_regular(three) else "bootstrap",
         **settings.sampling(5 * data.failures, 3),
     }
-    with warnings.catch_warnings():
+    with waiting("Finding the three-parameter bounds"), warnings.catch_warnings():
         warnings.simplefilter("ignore", JweibWarning)  # `irregular` says the same
         bounds = _or_reason(lambda: _bounds(data, settings, parameters=3, **model))
     return bounds | {"irregular": three["shape"] <= 2}
 
 
-def both_fits(data: LifeData, settings: Settings) -> Record:
-    two, three = together(
-        lambda: two_parameter(data, settings), lambda: three_parameter(data, settings)
-    )
-    return totals(data) | {"two_parameter": two, "three_parameter": three}
+def both_fits(data: LifeData, settings: Settings) -> Parts:
+    two = _two_parameter_estimates(data, settings) | {"method": settings.method}
+    three = start("Fitting three parameters", lambda: three_parameter(data, settings))
+    two["bounds"] = start("Finding the bounds", lambda: lives(data, settings))
+    fixed = {"error": "the test estimates the shape, so it does not apply to a fixed one"}
+    two["gof"] = _goodness_later(data, 2, settings) if settings.shape is None else fixed
+    return Parts(totals(data) | {"two_parameter": Parts(two), "three_parameter": three})
 
 
-def three_alone(data: LifeData, settings: Settings) -> Record:
-    three = three_parameter(data, settings)
+def three_alone(data: LifeData, settings: Settings) -> Parts:
+    with waiting("Fitting three parameters"):
+        three = three_parameter(data, settings)
     if "error" in three:
         raise FitError(three["error"])
-    three["bounds"] = three_parameter_bounds(data, three, settings)
-    return totals(data) | {"two_parameter": None, "three_parameter": three}
+    three["bounds"] = start(
+        "Finding the bounds", lambda: three_parameter_bounds(data, three, settings)
+    )
+    return Parts(totals(data) | {"two_parameter": None, "three_parameter": three})
 
 
 def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: Any) -> Record:
@@ -190,9 +209,32 @@ def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: A
     )
 
 
-def test_of_entropy(data: LifeData, settings: Settings) -> Record:
-    test = entropy_test(data, n_resamples=settings.resamples or 999, key=settings.seed)
-    return _pick(test, "statistic", "pvalue", "n_resamples", "failed_resamples")
+def test_of_entropy(data: LifeData, settings: Settings) -> Part:
+    def test() -> Record:
+        found = entropy_test(data, n_resamples=settings.resamples or 999, key=settings.seed)
+        return _pick(found, "statistic", "pvalue", "n_resamples", "failed_resamples")
+
+    require_plain(rows_of(data), "entropy_test")
+    with waiting("Fitting by least entropy"):
+        entropy_fit(data)  # refuses what the test would, before anything is printed
+    return start("Simulating the entropy test", test)
+
+
+def tests_of_fit(
+    data: LifeData,
+    parameters: Parameters,
+    settings: Settings,
+    statistics: Iterable[EdfStatistic],
+    method: GofMethod | None,
+) -> list[Record]:
+    tests = [
+        start(
+            f"Testing the fit by {STATISTICS[name]}",
+            partial(goodness, data, parameters, settings, name, method),
+        )
+        for name in statistics
+    ]
+    return [test.result() for test in tests]
 
 
 def _pairs(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -> list[Record]:
@@ -210,7 +252,7 @@ def _pairs(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -
     return pairs
 
 
-def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -> Record:
+def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: Any) -> Parts:
     if len(groups) < 2:
         raise DataError("a comparison needs two groups or more: give --by COLUMN, or several files")
     own = []
@@ -220,13 +262,29 @@ def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: An
         except (DataError, FitError) as error:
             raise type(error)(f"group {label!r}: {error}") from None
     sampling = settings.sampling(len(groups) * max(data.failures for data in groups.values()))
-    shapes = equal_shape_test(groups, **sampling)
-    paired = len(groups) <= _MOST_PAIRED_GROUPS
-    return {
+    group_rows(groups, "equal_shape_test", 2)  # names what these rows do not allow
+    shapes = start(
+        "Simulating the test of equal shapes",
+        lambda: _pick(
+            equal_shape_test(groups, **sampling),
+            "statistic",
+            "pvalue",
+            "n_resamples",
+            "failed_resamples",
+        ),
+    )
+    pairs = None
+    if len(groups) <= _MOST_PAIRED_GROUPS:
+        pairs = start(
+            "Simulating the tests of equal scales", lambda: _pairs(groups, settings, **options)
+        )
+    record = {
         "groups": own,
-        "equal_shape": _pick(shapes, "statistic", "pvalue", "n_resamples", "failed_resamples"),
+        "equal_shape": shapes,
         "pooled": _pick(pooled_fit(groups), "shape", "scales", "loglik"),
         "confidence_level": settings.confidence_level,
-        "scale_tests": _pairs(groups, settings, **options) if paired else None,
+        "scale_tests": pairs,
         "best": list(groups)[select_best(groups).index],
     }
+    shapes.result()  # it too can refuse the data
+    return Parts(record)

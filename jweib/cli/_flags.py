@@ -3,12 +3,11 @@
 import argparse
 import math
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from jweib import __version__
-from jweib.estimation._fit import METHOD_NAMES
-from jweib.inference._edf import STATISTICS
-from jweib.model._arguments import ALTERNATIVES
+from jweib.estimation._options import METHOD_NAMES
+from jweib.inference._options import STATISTICS, Alternative, ScaleStatistic
 from jweib.runtime._errors import DataError
 
 _COLUMNS = {
@@ -96,6 +95,13 @@ def build_parser() -> _Parser:
     test = command("test", "test the goodness of fit, or a value of the shape")
     compare = command("compare", "compare the groups of one file, or several files", "+")
     page = command("report", "write a self-contained HTML report")
+    purpose = "compile the usual analyses ahead of time, into the cache"
+    commands.add_parser(
+        "warm",
+        help=purpose,
+        description=f"{purpose}. JWEIB_CACHE names its folder (~/.cache/jweib).",
+        allow_abbrev=False,
+    )
     for sub in (fit, page):
         percent = _between(0, 100, "a percentage between 0 and 100")
         sub.add_argument(
@@ -149,7 +155,7 @@ def build_parser() -> _Parser:
     )
     test.add_argument("--entropy", action="store_true", help="add the three-parameter entropy test")
     compare.add_argument(
-        "--statistic", choices=("R", "S", "T"), default="R", help="Park's statistic (R)"
+        "--statistic", choices=get_args(ScaleStatistic), default="R", help="Park's statistic (R)"
     )
     for sub, text in (
         (test, "with --shape: the true shape is"),
@@ -157,7 +163,7 @@ def build_parser() -> _Parser:
     ):
         sub.add_argument(
             "--alternative",
-            choices=ALTERNATIVES,
+            choices=get_args(Alternative),
             default="two-sided",
             help=f"{text} less, greater, or either (two-sided)",
         )

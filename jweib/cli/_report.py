@@ -3,16 +3,15 @@
 import base64
 import io
 import os
-import secrets
 import warnings
 from collections.abc import Callable
 from functools import partial
 from html import escape
-from pathlib import Path
 from typing import Any
 
 from jweib import plot as plots
 from jweib.cli import _analysis as analysis
+from jweib.cli._console import waiting
 from jweib.cli._sections import Block, Section, bounds_blocks, comparison_sections, fit_sections
 from jweib.cli._verdict import cautions, favoured
 from jweib.reading._read import Reading
@@ -64,11 +63,12 @@ def _figure(caption: str, draw: Callable[..., Any]) -> str:
 
     figure, image = Figure(figsize=(5.8, 4.1), layout="constrained"), io.BytesIO()
     # Text is left to the browser, whose fonts cover scripts that Matplotlib's do not.
-    style = {"svg.fonttype": "none", "svg.hashsalt": "jweib"}
-    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+    style: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "jweib"}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         try:
-            draw(ax=figure.subplots())
+            with waiting("Drawing the plots"):
+                draw(ax=figure.subplots())
         except (DataError, FitError) as error:
             return f"<p>{escape(f'{caption} It cannot be drawn: {error}.')}</p>"
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
@@ -178,34 +178,3 @@ def render(reading: Reading, settings: analysis.Settings) -> str:
     )
     page = "\n".join(body)
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{page}\n</body></html>\n'
-
-
-def check_destination(output: Path, source: str) -> None:
-    """Refuse, before any work, a destination that is the input or cannot be a file."""
-    if output.is_dir() or not output.parent.is_dir():
-        raise DataError(f"cannot write {output}: it is a folder, or its folder does not exist")
-    if not output.exists():
-        return
-    if not output.is_file():
-        raise DataError(f"cannot write {output}: it is not a regular file")
-    try:
-        origin = os.fstat(0) if source == "-" else os.stat(source)
-    except OSError:
-        return  # the reader reports a missing input
-    if os.path.samestat(origin, output.stat()):
-        raise DataError(f"{output} is the input file; choose another name with -o")
-
-
-def write_atomically(output: Path, page: str) -> None:
-    target = output.resolve()
-    partial_file = target.with_name(f".jweib-{secrets.token_hex(6)}.tmp")
-    try:
-        with open(partial_file, "x", encoding="utf-8", errors="replace") as file:
-            file.write(page)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            partial_file.chmod(target.stat().st_mode)
-        partial_file.replace(target)
-    finally:
-        partial_file.unlink(missing_ok=True)

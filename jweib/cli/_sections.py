@@ -1,11 +1,13 @@
 """The analyses as headings, sentences and tables, which the terminal and the report both show."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from jweib.cli._analysis import Record
-from jweib.estimation._fit import METHOD_NAMES
-from jweib.inference._edf import STATISTICS
+from jweib.cli._analysis import Answer
+from jweib.cli._console import printable
+from jweib.estimation._options import METHOD_NAMES
+from jweib.inference._options import STATISTICS
 
 _ESTIMATES = "shape", "scale", "loc", "mean", "loglik"
 
@@ -15,7 +17,8 @@ Block = str | list[list[str]]
 
 class Section(NamedTuple):
     heading: str
-    blocks: list[Block]
+    blocks: Iterable[Block]
+    """They may come one by one, as the parts behind them get ready."""
 
 
 def number(value: Any) -> str:
@@ -37,12 +40,12 @@ def _reliability(value: float) -> str:
     return f"{value:.{min(nines + 3, 16)}f}" if nines else number(value)
 
 
-def _left_out(test: Record) -> list[Block]:
+def _left_out(test: Answer) -> list[Block]:
     failed = test.get("failed_resamples")
     return [f"{failed:,} resamples had no estimate and were left out."] if failed else []
 
 
-def _gof_sentences(test: Record) -> list[Block]:
+def _gof_sentences(test: Answer) -> list[Block]:
     if "error" in test:
         return [f"No test of fit: {test['error']}."]
     how = f"{test['n_resamples']:,} resamples" if test["method"] == "bootstrap" else "limit law"
@@ -52,7 +55,7 @@ def _gof_sentences(test: Record) -> list[Block]:
     return [f"Goodness of fit: {figures} ({how}): {verdict} at the 5% level.", *_left_out(test)]
 
 
-def bounds_blocks(bounds: Record) -> list[Block]:
+def bounds_blocks(bounds: Answer) -> list[Block]:
     if "error" in bounds:
         return [f"No bounds: {bounds['error']}."]
     level = f"{100 * bounds['confidence_level']:g}%"
@@ -67,36 +70,39 @@ def bounds_blocks(bounds: Record) -> list[Block]:
     return [[head, *body], *([caution] if bounds.get("irregular") else [])]
 
 
-def _estimates(fit: Record, *names: str) -> Block:
+def _estimates(fit: Answer, *names: str) -> Block:
     return [list(names), [number(fit[name]) for name in names]]
 
 
-def _two_parameter_section(two: Record) -> Section:
-    blocks = [_estimates(two, *_ESTIMATES), *bounds_blocks(two["bounds"])]
+def _two_parameter_blocks(two: Answer) -> Iterator[Block]:
+    yield _estimates(two, *_ESTIMATES)
+    yield from bounds_blocks(two["bounds"])
     if two["method"] != "mle":
-        blocks.append("The bounds, the estimates beside them and the test use maximum likelihood.")
-    heading = f"Two-parameter fit ({METHOD_NAMES[two['method']]})"
-    return Section(heading, blocks + _gof_sentences(two["gof"]))
+        yield "The bounds, the estimates beside them and the test use maximum likelihood."
+    yield from _gof_sentences(two["gof"])
 
 
-def _three_parameter_blocks(three: Record) -> list[Block]:
+def _three_parameter_blocks(three: Answer) -> Iterator[Block]:
     if "error" in three:
-        return [f"No estimate: {three['error']}."]
+        yield f"No estimate: {three['error']}."
+        return
     limit = ("gumbel_loc", "gumbel_scale", "mean", "loglik")
-    estimates = _estimates(three, *(limit if math.isinf(three["shape"]) else _ESTIMATES))
-    bounds = bounds_blocks(three["bounds"]) if "bounds" in three else []
-    return [three["description"], estimates, *bounds, *_gof_sentences(three["gof"])]
+    yield three["description"]
+    yield _estimates(three, *(limit if math.isinf(three["shape"]) else _ESTIMATES))
+    if "bounds" in three:
+        yield from bounds_blocks(three["bounds"])
+    yield from _gof_sentences(three["gof"])
 
 
-def fit_sections(fits: Record) -> list[Section]:
-    three = Section("Three-parameter fit", _three_parameter_blocks(fits["three_parameter"]))
-    return (
-        [_two_parameter_section(fits["two_parameter"]), three] if fits["two_parameter"] else [three]
-    )
+def fit_sections(fits: Answer) -> Iterator[Section]:
+    if two := fits["two_parameter"]:
+        yield Section(
+            f"Two-parameter fit ({METHOD_NAMES[two['method']]})", _two_parameter_blocks(two)
+        )
+    yield Section("Three-parameter fit", _three_parameter_blocks(fits["three_parameter"]))
 
 
-def test_sections(tests: Record) -> list[Section]:
-    sections = []
+def test_sections(tests: Answer) -> Iterator[Section]:
     if tests["gof"]:
         first = tests["gof"][0]
         rows = [
@@ -104,34 +110,34 @@ def test_sections(tests: Record) -> list[Section]:
             for t in tests["gof"]
         ]
         heading = f"Goodness of fit with {tests['parameters']} parameters ({first['method']})"
-        sections.append(Section(heading, [[["statistic", "value", "p"], *rows], *_left_out(first)]))
+        yield Section(heading, [[["statistic", "value", "p"], *rows], *_left_out(first)])
     if shape := tests["shape_test"]:
         row = [number(shape["estimate"]), number(shape["statistic"]), _pvalue(shape["pvalue"])]
         heading = (
             f"Test that the shape is {shape['shape']:g} ({shape['method']}, {shape['alternative']})"
         )
-        sections.append(Section(heading, [[["estimate", "statistic", "p"], row]]))
+        yield Section(heading, [[["estimate", "statistic", "p"], row]])
     if entropy := tests["entropy_test"]:
         table = [["statistic", "p"], [number(entropy["statistic"]), _pvalue(entropy["pvalue"])]]
-        sections.append(Section("Entropy test with 3 parameters", [table, *_left_out(entropy)]))
-    return sections
+        yield Section("Entropy test with 3 parameters", [table, *_left_out(entropy)])
 
 
-def comparison_sections(comparison: Record) -> list[Section]:
-    shapes, pooled, pairs = (comparison[k] for k in ("equal_shape", "pooled", "scale_tests"))
+def _comparison_blocks(comparison: Answer) -> Iterator[Block]:
+    shapes, pooled = comparison["equal_shape"], comparison["pooled"]
     rows = [
         [g["label"], str(g["n"]), str(g["failures"]), *map(number, (g["shape"], g["scale"], scale))]
         for g, scale in zip(comparison["groups"], pooled["scales"], strict=True)
     ]
     head = ["group", "units", "failures", "shape", "scale", "scale at common shape"]
-    blocks: list[Block] = [[head, *rows]]
+    yield [head, *rows]
     if shapes["pvalue"] <= 0.05:
         verdict = "The shapes differ, so what follows, which assumes one shape, may mislead."
     else:
         verdict = f"The data allow a common shape, estimated as {number(pooled['shape'])}."
-    blocks += [f"Equal shapes: p = {_pvalue(shapes['pvalue'])}. {verdict}", *_left_out(shapes)]
-    if pairs is None:
-        blocks.append("There are too many groups to test every pair; compare ten or fewer.")
+    yield f"Equal shapes: p = {_pvalue(shapes['pvalue'])}. {verdict}"
+    yield from _left_out(shapes)
+    if (pairs := comparison["scale_tests"]) is None:
+        yield "There are too many groups to test every pair; compare ten or fewer."
     else:
         level = f"{100 * comparison['confidence_level']:g}%"
         head = ["ratio of scales", "estimate", f"{level} low", f"{level} high", "p", "p (Holm)"]
@@ -144,28 +150,25 @@ def comparison_sections(comparison: Record) -> list[Section]:
             ]
             for p in pairs
         ]
-        blocks.append([row[: 6 if len(pairs) > 1 else 5] for row in (head, *rows)])
-        blocks += _left_out({"failed_resamples": sum(p["failed_resamples"] for p in pairs)})
-    blocks.append(f"Largest estimated scale: {comparison['best']}.")
-    return [Section("Comparison of groups", blocks)]
+        yield [row[: 6 if len(pairs) > 1 else 5] for row in (head, *rows)]
+        yield from _left_out({"failed_resamples": sum(p["failed_resamples"] for p in pairs)})
+    yield f"Largest estimated scale: {comparison['best']}."
 
 
-def printable(text: str) -> str:
-    """Text from a file cannot move a terminal's cursor or start a new line."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+def comparison_sections(comparison: Answer) -> Iterator[Section]:
+    yield Section("Comparison of groups", _comparison_blocks(comparison))
 
 
-def as_text(sections: list[Section]) -> str:
-    lines = []
-    for heading, blocks in sections:
-        lines += ["", printable(heading)]
+def _table_text(rows: list[list[str]]) -> str:
+    table = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in table)
+    return "\n".join("    " + "   ".join(cells) for cells in lines)
+
+
+def text_pieces(sections: Iterable[Section], *, first: bool = False) -> Iterator[str]:
+    """Each heading and block as text. A blank line goes before a heading, unless it is `first`."""
+    for index, (heading, blocks) in enumerate(sections):
+        yield ("" if first and not index else "\n") + printable(heading)
         for block in blocks:
-            if isinstance(block, str):
-                lines.append(f"  {printable(block)}")
-                continue
-            table = [list(map(printable, row)) for row in block]
-            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-            for row in table:
-                cells = [row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]
-                lines.append("    " + "   ".join(cells))
-    return "\n".join(lines[1:])
+            yield f"  {printable(block)}" if isinstance(block, str) else _table_text(block)

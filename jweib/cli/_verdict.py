@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from jweib.cli._analysis import Record, is_regular
+from jweib.cli._analysis import Answer, is_regular
 from jweib.model._data import LifeData
 
 _LEVEL = 0.05
 _CHI_SQUARE = 3.841  # its 95% point with one degree of freedom
 
 
-def _rejected(fit: Record) -> bool:
+def _rejected(fit: Answer) -> bool:
     return bool(fit.get("gof", {}).get("pvalue", 1) <= _LEVEL)
 
 
-def favoured(two: Record, three: Record) -> tuple[int | None, str]:
+def favoured(two: Answer, three: Answer) -> tuple[int | None, str]:
     """The number of parameters that the evidence favours, or None for neither, and why."""
     if "error" in three:
         if _rejected(two):
@@ -40,7 +40,7 @@ def favoured(two: Record, three: Record) -> tuple[int | None, str]:
     return 3, f"{change}, more than {needed}{also}."
 
 
-def cautions(data: LifeData, fits: Record, choice: int | None) -> list[str]:
+def cautions(data: LifeData, fits: Answer, choice: int | None) -> list[str]:
     two, three = fits["two_parameter"], fits["three_parameter"]
     live, bounds, found = data.count > 0, two["bounds"], []
     seen = np.append(data.time[live], data.upper[live])

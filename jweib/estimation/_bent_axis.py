@@ -8,6 +8,7 @@ L = 0 is the Gumbel limit, and L grows without bound as loc nears the first fail
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -22,6 +23,7 @@ def largest_bend(like: Array) -> float:
     return 700.0 if like.dtype == jnp.float64 else 80.0
 
 
+@jax.jit
 def bend_axis(y: Array, bend: Array) -> tuple[Array, Array]:
     """v, and whether the time lies above loc."""
     x = y * jnp.expm1(bend)
@@ -33,8 +35,8 @@ def bend_axis(y: Array, bend: Array) -> tuple[Array, Array]:
     q, d = near * (1 - near), 1 - 2 * near
     cumulants: list[Array | float] = [1 / 2, d / 6, (1 - 6 * q) / 24, d * (1 - 12 * q) / 120]
     cumulants.append((1 - 30 * q + 120 * q * q) / 720)
-    series = near + q * bend * polynomial(cumulants, bend + jnp.zeros_like(q))
-    return jnp.where(small, series, direct), inside
+    taylor = near + q * bend * polynomial(cumulants, bend + jnp.zeros_like(q))
+    return jnp.where(small, taylor, direct), inside
 
 
 class BentFrame(NamedTuple):

@@ -7,6 +7,7 @@ This is exact for complete and type II censored data. Everything here is in term
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -39,7 +40,8 @@ class Configuration(NamedTuple):
         def at(z: Array) -> Array:
             return jnp.log(jnp.sum(self.weight * jnp.exp(z * self.a)) / self.failures)
 
-        return lax.map(at, z, batch_size=min(len(z), max(_CELLS // len(self.a), 1)))
+        at_once = max(_CELLS // len(self.a), 1)
+        return jax.vmap(at)(z) if len(z) <= at_once else lax.map(at, z, batch_size=at_once)
 
     def log_density(self, s: Array, log_mean_hazard: Array | None = None) -> Array:
         """The log density of s, up to a constant that makes it about 0 at the mode."""

@@ -1,6 +1,6 @@
 """`entropy_fit`: three parameters by the least norm of a relative entropy."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jweib.estimation._entropy_norms import (
     minimum_of,
     with_fallback,
 )
+from jweib.estimation._options import EmpiricalRanks
 from jweib.model._arguments import check_choice, whole_number
 from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
@@ -25,14 +26,15 @@ from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault, data_fault, require_plain
 from jweib.model._weibull import Weibull, fitted
 from jweib.runtime._arrays import Numeric, is_traced
-from jweib.runtime._padding import bucket
+from jweib.runtime._stages import composed, stage
 
-RANKS = {"mean": 0.0, "median": 0.3}  # a in (i - a) / (n + 1 - 2a)
+RANKS: dict[EmpiricalRanks, float] = {"mean": 0.0, "median": 0.3}  # a in (i - a) / (n + 1 - 2a)
 _MAX_UNITS = 1_000_000
+_FEWEST_UNITS = 16  # padded to; the search visits each unit some ten thousand times
 
 
-def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Array]:
-    """A sample's curve and fault. `units` is the room for listing counted units one by one."""
+@stage
+def _curve_of_sorted(rows: Rows, ranks: Array, *, units: int | None) -> tuple[Curve, Array]:
     n = rows.weight.sum()
     fault = first_fault(
         data_fault(rows, jnp.zeros_like(n)),
@@ -41,7 +43,7 @@ def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Ar
         (n > (units or len(rows.time)), Fault.TOO_MANY_UNITS),
         (n < 3, Fault.TOO_FEW_FAILURES),
     )
-    rows = sort_rows(with_discrete_counts(rows))
+    rows = with_discrete_counts(rows)
     time, live = rows.time, rows.live
     if units is not None:
         unit = jnp.arange(units, dtype=n.dtype)
@@ -51,8 +53,13 @@ def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Ar
     return curve, first_fault(fault, (curve.span == 0, Fault.ONE_FAILURE_TIME))
 
 
+def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Array]:
+    """A sample's curve and fault. `units` is the room for listing counted units one by one."""
+    return _curve_of_sorted(sort_rows(rows), ranks, units=units)
+
+
 def open_call(
-    data: Data, ranks: str, name: str, others: Any = ()
+    data: Data, ranks: EmpiricalRanks, name: str, others: Any = ()
 ) -> tuple[Call, Numeric, int | None]:
     """The call for an entropy method, and the `ranks` and `units` of `sample_curve`."""
     check_choice("ranks", ranks, RANKS)
@@ -61,10 +68,10 @@ def open_call(
     call, units = Call(rows, others=others), None
     if is_traced(rows.count):
         units = rows.time.shape[-1]
-    elif rows.count is not None or call.small:
+    elif call.rows.count is not None:
         total = np.nan_to_num(np.asarray(call.rows.count, float), posinf=0).sum(axis=-1).max()
         units = whole_number(f"the units for {name}", np.ceil(max(total, 1)), 1, _MAX_UNITS)
-        units = bucket(units, 16) if call.small else units
+        units = call.room_for(units, _FEWEST_UNITS)
     return call, np.array(RANKS[ranks]), units
 
 
@@ -81,7 +88,7 @@ class EntropyFitResult(Result):
     status: Numeric
     norm: float = label()
     weighted: bool = label()
-    ranks: str = label()
+    ranks: EmpiricalRanks = label()
 
     @property
     def dist(self) -> Weibull:
@@ -94,26 +101,49 @@ class EntropyFitResult(Result):
         return ["Where fallback is true, the weighted norm collapsed and the unweighted was used."]
 
 
+class EntropyFields(NamedTuple):
+    """The leading fields of an `EntropyFitResult`."""
+
+    shape: Array
+    scale: Array
+    loc: Array
+    minimum: Array
+    fallback: Array
+
+
+@stage
+def _minimum_or_twin(curve: Curve, criterion: Criterion, skip: Array) -> tuple[Minimum, Array]:
+    """The minimum, or where that collapses its unweighted twin's; and whether it did."""
+
+    def attempt(done: Array, weighted: Array) -> tuple[Array, Minimum]:
+        minimum = minimum_of(curve, Criterion(criterion.norm, weighted), done)
+        return done | minimum.found, minimum
+
+    _, both = lax.scan(attempt, skip, jnp.stack([criterion.weighted, 0 * criterion.weighted]))
+    first, twin = (jax.tree.map(lambda x, i=i: x[i], both) for i in (0, 1))
+    return with_fallback(first, twin), twin.found
+
+
+@composed
 def entropy_kernel(
     rows: Rows, ranks: Array, criterion: Criterion | None, *, units: int | None
-) -> tuple[Any, Array]:
+) -> tuple[EntropyFields, Array]:
     curve, fault = sample_curve(rows, ranks, units)
     if criterion is None:
-        best, fallback = minimum_of(curve, None, fault != 0), jnp.array(False)
+        best = minimum_of(curve, None, fault != 0)
+        fallback = best.found & False
     else:
-
-        def attempt(done: Array, weighted: Array) -> tuple[Array, Minimum]:
-            minimum = minimum_of(curve, Criterion(criterion.norm, weighted), done)
-            return done | minimum.found, minimum
-
-        _, both = lax.scan(attempt, fault != 0, jnp.stack([criterion.weighted, 0 * ranks]))
-        first, twin = (jax.tree.map(lambda x, i=i: x[i], both) for i in (0, 1))
-        best, fallback = with_fallback(first, twin), twin.found
-    return (*best[:4], fallback), first_fault(fault, (~best.found, Fault.NOT_CONVERGED))
+        best, fallback = _minimum_or_twin(curve, criterion, fault != 0)
+    fields = EntropyFields(best.shape, best.scale, best.loc, best.value, fallback)
+    return fields, first_fault(fault, (~best.found, Fault.NOT_CONVERGED))
 
 
 def entropy_fit(
-    data: Data, *, norm: float = 2, weighted: bool = False, ranks: str = "mean"
+    data: Data,
+    *,
+    norm: float | Literal["inf"] = 2,
+    weighted: bool = False,
+    ranks: EmpiricalRanks = "mean",
 ) -> EntropyFitResult:
     """Fit three parameters to a complete sample by one of six relative-entropy criteria.
 
@@ -124,12 +154,12 @@ def entropy_fit(
     >>> print(f"{result.shape:.3f} {result.scale:.1f} {result.loc:.1f}")
     1.171 446.9 110.1
     """
-    norm = np.inf if isinstance(norm, str) and norm == "inf" else norm
+    norm = np.inf if isinstance(norm, str) and norm == "inf" else cast(float, norm)
     check_choice("norm", norm, (1, 2, np.inf))
     check_choice("weighted", weighted, (False, True))
     norm, weighted = float(norm), bool(weighted)
     call, offset, units = open_call(data, ranks, "entropy_fit")
     criterion = Criterion(*np.array([norm, weighted])) if weighted or norm != 2 else None
-    out = call.map(entropy_kernel, call.rows, shared=(offset, criterion), units=units)
-    values, status = call.finish(*out, loc=0.0)
-    return EntropyFitResult(*values, status, norm, weighted, ranks)  # type: ignore[call-arg]
+    fields, fault = call.map(entropy_kernel, call.rows, shared=(offset, criterion), units=units)
+    fields, status = call.finish(fields, fault, loc=0.0)
+    return EntropyFitResult(*fields, status, norm, weighted, ranks)

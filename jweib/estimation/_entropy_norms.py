@@ -14,10 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jweib.numerics._elementary import epsilon, log_ratio
+from jweib.numerics._elementary import log_ratio
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._projected import minimize_smoothed
 from jweib.numerics._roots import choose
+from jweib.numerics._tolerances import Tolerance
+from jweib.runtime._stages import stage
 from jweib.runtime._tiling import solver
 
 _PATH_STEPS = 60
@@ -30,6 +32,9 @@ _STARTS = (
 )
 
 _LARGEST_MISFIT = 0.3
+_SMALLEST_GAP = Tolerance(2)  # far past where loc rounds to the first failure
+_SMALLEST_RESIDUAL = Tolerance(0.4)  # keeps the smoothing of a perfect fit above rounding
+_LAST_SMOOTHING = Tolerance(0.53)  # a corner of width mu costs mu in the norm, epsilon / mu in x
 
 
 class Curve(NamedTuple):
@@ -52,7 +57,7 @@ class Curve(NamedTuple):
 
     def box(self) -> tuple[Array, Array]:
         """Limits on (log slope, height at the centre, log gap); the last keeps loc in range."""
-        low = jnp.array([-np.inf, -np.inf, 2 * math.log(epsilon(self.y))], self.y.dtype)
+        low = jnp.array([-np.inf, -np.inf, math.log(_SMALLEST_GAP(self.y))], self.y.dtype)
         top = jnp.maximum(jnp.log(self.first / self.span), low[2])
         return low, jnp.full_like(low, jnp.inf).at[2].set(top)
 
@@ -132,12 +137,13 @@ def _solve(curve: Curve, criterion: Criterion | None, skip: Array) -> tuple[Arra
     """
     low, high = curve.box()
     objective = partial(_smoothed, curve=curve, criterion=criterion)
-    eps = epsilon(low)
 
     def descend(gap: Array, first_mu: Array, power: Array) -> tuple[Array, Array, Array]:
         start = _start(curve, jnp.minimum(jnp.log(gap), high[2]), power)
-        size = jnp.maximum(jnp.max(jnp.abs(_residuals(start, curve, criterion))), eps**0.4)
-        smoothing = first_mu * size, eps**0.53 * size
+        size = jnp.maximum(
+            jnp.max(jnp.abs(_residuals(start, curve, criterion))), _SMALLEST_RESIDUAL(low)
+        )
+        smoothing = first_mu * size, _LAST_SMOOTHING(low) * size
         steps = 0 if criterion is None else _PATH_STEPS
         x, usable = minimize_smoothed(
             objective, start, low, high, smoothing=smoothing, steps=steps, skip=skip
@@ -176,6 +182,7 @@ class Minimum(NamedTuple):
     found: Array
 
 
+@stage
 def minimum_of(curve: Curve, criterion: Criterion | None, skip: Array) -> Minimum:
     x, mu, side, value = _solve(curve, criterion, skip)
     x = implicit_root(_stationary, x, None, mu, curve, criterion, side)

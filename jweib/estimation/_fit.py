@@ -1,12 +1,14 @@
 """`fit`: the public face of the two-parameter estimators."""
 
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple, get_args
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
-from jweib.estimation._rank import REGRESSIONS, rank_regression
+from jweib.estimation._options import METHOD_NAMES, FitMethod, RankDirection
+from jweib.estimation._rank import rank_regression
 from jweib.estimation._unbiased import unbiased
 from jweib.model._arguments import check_choice, row_parameter
 from jweib.model._call import Call
@@ -18,12 +20,7 @@ from jweib.model._validation import require_plain
 from jweib.model._weibull import Weibull, fitted
 from jweib.runtime._arrays import Numeric
 from jweib.runtime._errors import DataError
-
-METHOD_NAMES = {
-    "mle": "maximum likelihood",
-    "unbiased": "unbiased shape",
-    "rank": "rank regression",
-}
+from jweib.runtime._stages import composed
 
 
 @result
@@ -36,7 +33,7 @@ class FitResult(Result):
     loc: Numeric
     loglik: Numeric
     status: Numeric
-    method: str = label()
+    method: FitMethod = label()
 
     @property
     def dist(self) -> Weibull:
@@ -47,18 +44,27 @@ class FitResult(Result):
         return f"{self._title} ({METHOD_NAMES[self.method]})"
 
 
-def fit_fields(estimate: Estimate) -> tuple[tuple[Array, ...], Array]:
-    """The leading fields of a `FitResult`, and the fault."""
-    scale = estimate.scale
-    fault = first_fault(estimate.fault, (jnp.isinf(scale) | (scale == 0), Fault.OVERFLOW))
-    return (estimate.shape, scale, estimate.loc, estimate.loglik), fault
+class FitFields(NamedTuple):
+    """The leading fields of a `FitResult`."""
+
+    shape: Array
+    scale: Array
+    loc: Array
+    loglik: Array
 
 
+def fit_fields(fit: Estimate) -> tuple[FitFields, Array]:
+    overflow = (fit.scale == np.inf) | (fit.scale == 0)
+    fields = FitFields(fit.shape, fit.scale, fit.loc, fit.loglik)
+    return fields, first_fault(fit.fault, (overflow, Fault.OVERFLOW))
+
+
+@composed
 def _fit(
-    rows: Rows, loc: Array, shape: Array | None, *, method: str, regression: str
-) -> tuple[tuple[Array, ...], Array]:
+    rows: Rows, loc: Array, shape: Array | None, *, method: FitMethod, regression: RankDirection
+) -> tuple[FitFields, Array]:
     if method == "rank":
-        return fit_fields(rank_regression(rows, loc, shape, regression))
+        return fit_fields(rank_regression(rows, loc, shape, regression=regression))
     if shape is not None:
         return fit_fields(with_known_shape(rows, loc, shape))
     return fit_fields(
@@ -69,10 +75,10 @@ def _fit(
 def fit(
     data: Data,
     *,
-    method: str = "mle",
-    shape: Any = None,
-    loc: Any = 0.0,
-    regression: str = "x_on_y",
+    method: FitMethod = "mle",
+    shape: ArrayLike | None = None,
+    loc: ArrayLike = 0.0,
+    regression: RankDirection = "x_on_y",
 ) -> FitResult:
     """Fit the two-parameter Weibull law to a sample, or to every sample of a batch.
 
@@ -86,7 +92,7 @@ def fit(
     5.9769 124.5
     """
     check_choice("method", method, METHOD_NAMES)
-    check_choice("regression", regression, REGRESSIONS)
+    check_choice("regression", regression, get_args(RankDirection))
     rows = rows_of(data)
     if method != "mle":
         require_plain(rows, f"method={method!r}")
@@ -98,6 +104,8 @@ def fit(
         shape = row_parameter("shape", shape, positive=True)
     loc = row_parameter("loc", loc)
     call = Call(rows, loc, shape)
-    out = call.map(_fit, call.rows, *call.parameters, method=method, regression=regression)
-    (shape, scale, loc, loglik), status = call.finish(*out, loc=loc)
-    return FitResult(shape, scale, loc, loglik, status, method)
+    fields, fault = call.map(
+        _fit, call.rows, *call.parameters, method=method, regression=regression
+    )
+    fields, status = call.finish(fields, fault, loc=loc)
+    return FitResult(*fields, status, method)

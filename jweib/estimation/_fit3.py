@@ -1,29 +1,20 @@
 """`fit3`: Lockhart and Stephens' three-parameter estimates, for complete and censored data."""
 
-from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jweib.estimation._bent_axis import BentFrame, bent_loglik, frame_of
-from jweib.estimation._case_search import search_profile
-from jweib.estimation._likelihood_equations import existence_fault
-from jweib.estimation._profile_likelihood import Point, profile_point, scan_profile
+from jweib.estimation._three_parameter import Estimate3, three_parameter
 from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
-from jweib.model._likelihood import bounds_of
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows
 from jweib.model._status import FAULTS_PER_STATUS, Case, Fault, first_fault
-from jweib.model._validation import data_fault
 from jweib.model._weibull import Weibull, fitted
-from jweib.numerics._elementary import epsilon
-from jweib.numerics._implicit import implicit_root, with_derivatives_of
+from jweib.numerics._tolerances import epsilon
 from jweib.runtime._arrays import Numeric, is_traced
-from jweib.runtime._tiling import lane_solver, solver
 
 CASE_WORDS = {
     Case.INTERIOR: "Case A: the likelihood has an interior maximum, and these are its estimates.",
@@ -32,118 +23,6 @@ CASE_WORDS = {
     Case.GUMBEL_LIMIT: "Case C: the likelihood rises as loc falls without limit, so the fit is the"
     " Gumbel (smallest extreme value) limit, with infinite shape and scale.",
 }
-
-
-class Estimate3(NamedTuple):
-    """A three-parameter fit as the line u = slope * v - offset in a bent frame."""
-
-    frame: BentFrame
-    slope: Array
-    offset: Array
-    loglik: Array
-    case: Array
-
-    @property
-    def vector(self) -> Array:
-        return jnp.stack([jnp.log(self.slope), self.offset, self.frame.bend])
-
-    def log_cumhazard(self, rows: Rows) -> Array:
-        v, inside = self.frame.place(rows).lower
-        return jnp.where(inside, self.slope * v - self.offset, -jnp.inf)
-
-
-def _log_risk(rows: Rows, anchor: Array) -> Array:
-    """The log of the number of units that could have been the first failure."""
-    lower, _, entry = bounds_of(rows)
-    exposed = rows.failed | (lower >= anchor)
-    if entry is not None:
-        exposed &= entry <= anchor
-    return jnp.log(jnp.sum(jnp.where(exposed, rows.weight, 0), axis=0))
-
-
-def grid_top(rows: Rows, frame: BentFrame) -> Array:
-    """A bend past every local maximum. Suspensions far beyond the failures push it out."""
-    units = jnp.maximum(rows.weight.sum(axis=0), rows.live.sum(axis=0).astype(frame.span.dtype))
-    top = 2 * jnp.log(units) + 6
-    if rows.event is None and rows.upper is None:
-        return top
-    failure_span = jnp.max(jnp.where(rows.failed, rows.failed_by - frame.anchor, 0), axis=0)
-    return top + jnp.minimum(jnp.log(frame.span / failure_span), 20)
-
-
-def _search(rows: Rows) -> tuple[Point, Array, Array]:
-    frame = frame_of(rows)
-    failures = rows.failure_weight.sum(axis=0)
-    fault = first_fault(
-        data_fault(rows, None),
-        existence_fault(rows),
-        ((failures < 3) & (rows.failed.sum(axis=0) < 3), Fault.TOO_FEW_FAILURES),
-    )
-    noise = failures * (0 if rows.upper is None else epsilon(failures) ** 0.6)
-    log_risk = _log_risk(rows, frame.anchor)
-    profile = partial(profile_point, rows, frame)
-    search = search_profile(profile, grid_top(rows, frame), log_risk, noise, fault != 0)
-    reduced = search.case == Case.BIAS_REDUCED.value
-    first_is_exact = jnp.any((rows.time == frame.anchor) & (rows.failed_by == frame.anchor), axis=0)
-    fault = first_fault(
-        fault,
-        (search.case < 0, Fault.NOT_IDENTIFIED),
-        (reduced & ~first_is_exact, Fault.LOC_AT_INSPECTION),
-        (search.collapsed, Fault.TIED_MINIMUM),
-        (~search.found, Fault.NO_FIXED_POINT),
-        (~search.converged, Fault.NOT_CONVERGED),
-    )
-    return search.point, search.case, fault
-
-
-_search_plain, _search_general = lane_solver(_search), solver(_search)
-
-
-def _corner(rows: Rows, frame: BentFrame) -> tuple[Array, Array]:
-    """Whether loc sits on a lower end or an entry, at a corner of the likelihood; and that time."""
-    lower, _, entry = bounds_of(rows)
-    times = lower if entry is None else jnp.concatenate([lower, entry])
-    nearest = times[jnp.argmin(jnp.abs(times - frame.loc))]
-    close = jnp.abs(nearest - frame.loc) < epsilon(times) ** 0.6 * (frame.anchor - frame.loc)
-    return close & (nearest < frame.anchor), jnp.where(close, nearest, frame.anchor - frame.span)
-
-
-def _conditions(
-    point: Array, rows: Rows, frame: BentFrame, case: Array, corner: tuple[Array, Array] | None
-) -> Array:
-    """The three equations that the estimates satisfy in each case."""
-    score = jax.grad(bent_loglik)(point, rows, frame)
-    third = jnp.where(case == Case.INTERIOR.value, score[2], point[2])
-    third = jnp.where(
-        case == Case.BIAS_REDUCED.value, point[1] - _log_risk(rows, frame.anchor), third
-    )
-    return score.at[2].set(
-        third if corner is None else jnp.where(corner[0], point[2] - corner[1], third)
-    )
-
-
-def _with_loc_on_corner(rows: Rows, frame: BentFrame) -> tuple[Rows, tuple[Array, Array]]:
-    """Rows whose ends at a corner are dropped, as they stay at loc, and the bend that keeps it."""
-    cornered, time = _corner(rows, frame)
-    at_loc = cornered & (rows.time == time) & (rows.upper is not None)
-    rows = rows._replace(time=jnp.where(at_loc, -jnp.inf, rows.time))
-    if rows.entry is not None:
-        rows = rows._replace(entry=jnp.where(cornered & (rows.entry == time), -jnp.inf, rows.entry))
-    return rows, (cornered, jnp.log1p(frame.span / (frame.anchor - time)))
-
-
-def three_parameter(rows: Rows) -> tuple[Estimate3, Array]:
-    found, case, fault = (_search_plain if rows.plain else _search_general)(rows)
-    frame = frame_of(rows)
-    frame = frame._replace(pinned=frame.pinned | (case == Case.BIAS_REDUCED.value))
-    corner = None
-    if not rows.plain:
-        rows, corner = _with_loc_on_corner(rows, frame._replace(bend=found.bend))
-    point = implicit_root(_conditions, found.vector, None, rows, frame, case, corner)
-    loglik = with_derivatives_of(bent_loglik, found.loglik, point, rows, frame)
-    return Estimate3(
-        frame._replace(bend=point[2]), jnp.exp(point[0]), point[1], loglik, case
-    ), fault
 
 
 @result
@@ -175,20 +54,33 @@ class Fit3Result(Result):
         return [CASE_WORDS[Case(int(self.case))]]
 
 
-def fit3_fields(fit: Estimate3) -> tuple[Array, ...]:
+class Fit3Fields(NamedTuple):
     """The fields of a `Fit3Result` before its status."""
+
+    shape: Array
+    scale: Array
+    loc: Array
+    loglik: Array
+    gumbel_loc: Array
+    gumbel_scale: Array
+    case: Array
+
+
+def _fields(fit: Estimate3) -> Fit3Fields:
     frame, v = fit.frame, fit.offset / fit.slope
     # With a tiny shape the gap is below rounding; loc must still lie under the first failure.
     loc = jnp.minimum(frame.loc, frame.anchor - epsilon(v) * jnp.abs(frame.anchor))
     gumbel = frame.time_at(v), jnp.exp(frame.log_rate_at(v)) / fit.slope
-    return frame.shape_of(fit.slope), frame.age_at(v), loc, fit.loglik, *gumbel, fit.case
+    return Fit3Fields(
+        frame.shape_of(fit.slope), frame.age_at(v), loc, fit.loglik, *gumbel, fit.case
+    )
 
 
-def fit3_kernel(rows: Rows) -> tuple[tuple[tuple[Array, ...], Estimate3], Array]:
+def fit3_kernel(rows: Rows) -> tuple[tuple[Fit3Fields, Estimate3], Array]:
     """The public fields and the estimate, so that fits and tests share one compilation."""
     fit, fault = three_parameter(rows)
-    fields = fit3_fields(fit)
-    overflow = (fit.frame.bend > 0) & jnp.isinf(fields[1])
+    fields = _fields(fit)
+    overflow = (fit.frame.bend > 0) & jnp.isinf(fields.scale)
     return (fields, fit), first_fault(fault, (overflow, Fault.OVERFLOW))
 
 
@@ -205,23 +97,13 @@ def fit3(data: Data) -> Fit3Result:
     call = Call(rows_of(data))
     (fields, _), fault = call.map(fit3_kernel, call.rows)
     fields, status = call.finish(fields, fault)
-    return Fit3Result(*fields, status=status)  # type: ignore[misc]
+    return Fit3Result(*fields, status)
 
 
 def fit3_outcome(data: Data) -> tuple[Fit3Result, ValueError | None]:
     """For one host sample: the result, which names the case even if it failed, and the error."""
     call = Call(rows_of(data))
     (fields, _), fault = call.map(fit3_kernel, call.rows)
-    result = Fit3Result(*call.deliver((*fields, fault // FAULTS_PER_STATUS)))
+    fields, status = call.deliver((fields, fault // FAULTS_PER_STATUS))
+    result = Fit3Result(*fields, status)
     return result, Fault(int(fault)).error() if fault else None
-
-
-def profile_curve(rows: Rows) -> tuple[tuple[Array, ...], Array]:
-    frame, fault = frame_of(rows), data_fault(rows, None)
-
-    def at(*args: Any, **_: Any) -> Any:
-        return profile_point(rows, frame, *args)
-
-    grid = scan_profile(at, grid_top(rows, frame), fault != 0, 240)
-    heights = jax.numpy.where(jax.numpy.isnan(grid.loglik), -np.inf, grid.loglik)
-    return (frame.span / jax.numpy.expm1(grid.bend), heights, frame.anchor), fault

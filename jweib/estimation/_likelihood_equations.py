@@ -14,12 +14,14 @@ from jax import Array, lax
 from jweib.model._likelihood import Placed, bounds_of, exposure, log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
-from jweib.numerics._elementary import epsilon, log_positive
+from jweib.numerics._elementary import log_positive
 from jweib.numerics._newton import maximize
 from jweib.numerics._roots import find_root
+from jweib.numerics._tolerances import HALF_THE_DIGITS, HALLEY_STEP, Tolerance
 from jweib.runtime._tiling import total
 
 _WORTH_TWO_PRECISIONS = 2048  # cells in a tile; below this, compiling a second loop costs more
+_LEVEL_RISE = Tolerance(1 / 3)  # a line that rises less over the data has a Hessian of pure noise
 
 
 class Line(NamedTuple):
@@ -79,7 +81,7 @@ def _cold_start(v: Array, weight: Array | None, target: Array, square: Array, sk
     """A first log slope, from the failures' mean `target` and mean `square` of v."""
     # The spread of a Gumbel law, but no less than -1 / target, which bounds the slope below.
     spread = square - target**2
-    guess = jnp.where(spread > epsilon(v) ** 0.5 * square, math.pi * lax.rsqrt(6 * spread), 0)
+    guess = jnp.where(spread > HALF_THE_DIGITS(v) * square, math.pi * lax.rsqrt(6 * spread), 0)
     start = log_positive(jnp.maximum(guess, -1 / target))
     if v.dtype != jnp.float64 or v.size < _WORTH_TWO_PRECISIONS:
         return start
@@ -119,7 +121,7 @@ def fit_plain(
     root = find_root(
         lambda log_slope, _: _slope_equation(log_slope, v, weight, target),
         start,
-        tolerance=max(tolerance or 0, epsilon(v) ** (1 / 3)),
+        tolerance=max(tolerance or 0, HALLEY_STEP(v)),
         state=Tilt(start, start, start, start),
         skip=skip,
     )
@@ -165,7 +167,7 @@ def fit_general(placed: Placed, skip: Array, start: Array | None = None) -> Line
     """The line for any rows of one sample. `start` is a nearby log slope."""
     centre, spread = _midpoints(placed)
     log_spread = jnp.log(spread)
-    flat = math.log(epsilon(spread)) / 3  # a line with less rise than this over the data is level
+    flat = math.log(_LEVEL_RISE(spread))
 
     def line(x: Array) -> tuple[Array, Array]:
         slope = jnp.exp(x[0] - log_spread)

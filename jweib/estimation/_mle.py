@@ -1,9 +1,10 @@
 """Two-parameter maximum likelihood, with the location known and perhaps the shape too."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jweib.estimation._likelihood_equations import (
@@ -22,13 +23,14 @@ from jweib.model._validation import data_fault
 from jweib.numerics._elementary import log_positive
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._roots import solve
+from jweib.runtime._stages import stage
 from jweib.runtime._tiling import lane_solver, solver
 
 
 class Estimate(NamedTuple):
     """A two-parameter fit as the line u = shape * log((time - loc) / unit) - offset.
 
-    Unlike the scale, these stay finite for any data. `unit` is a constant to differentiation.
+    Unlike `scale`, these stay finite for any data. `unit` is a constant to differentiation.
     """
 
     shape: Array
@@ -37,15 +39,18 @@ class Estimate(NamedTuple):
     loc: Array
     loglik: Array
     fault: Array
+    scale: Array
+
+    @classmethod
+    def of(
+        cls, shape: Array, offset: Array, unit: Array, loc: Array, loglik: Array, fault: Array
+    ) -> Self:
+        half = jnp.exp(offset / shape / 2)  # the whole factor may overflow where the scale does not
+        return cls(shape, offset, unit, loc, loglik, fault, unit * half * half)
 
     @property
     def log_scale(self) -> Array:
         return jnp.log(self.unit) + self.offset / self.shape
-
-    @property
-    def scale(self) -> Array:
-        half = jnp.exp(self.offset / self.shape / 2)
-        return self.unit * half * half
 
     def place(self, rows: Rows) -> Placed:
         return place_on_log_axis(rows, self.loc, self.unit)
@@ -86,12 +91,13 @@ def line_loglik(line: Array, rows: Rows, loc: Array, unit: Array) -> Array:
     return log_likelihood(place_on_log_axis(rows, loc, unit), jnp.exp(line[0]), line[1])
 
 
+@stage
 def maximum_likelihood(rows: Rows, loc: Array) -> Estimate:
     found, unit, hessian = (_solve_plain if rows.plain else _solve_general)(rows, loc)
     line = jnp.stack([found.log_slope, found.offset])
     line = implicit_root(jax.grad(line_loglik), line, hessian, rows, loc, unit)
     loglik = with_derivatives_of(line_loglik, found.loglik, line, rows, loc, unit)
-    return Estimate(jnp.exp(line[0]), line[1], unit, loc, loglik, found.fault)
+    return Estimate.of(jnp.exp(line[0]), line[1], unit, loc, loglik, found.fault)
 
 
 def _offset_descent(offset: Array, placed: Placed, shape: Array) -> Array:
@@ -111,9 +117,10 @@ def best_offset(placed: Placed, shape: Array) -> Array:
 
 
 def shape_fault(shape: Array) -> Array:
-    return first_fault((~((shape > 0) & (shape < jnp.inf)), Fault.BAD_PARAMETER))
+    return first_fault((~((shape > 0) & (shape < np.inf)), Fault.BAD_PARAMETER))
 
 
+@stage
 def with_known_shape(rows: Rows, loc: Array, shape: Array) -> Estimate:
     unit = time_unit(rows, loc)
     placed = place_on_log_axis(rows, loc, unit)
@@ -121,4 +128,4 @@ def with_known_shape(rows: Rows, loc: Array, shape: Array) -> Estimate:
     fault = first_fault(
         data_fault(rows, loc), shape_fault(shape), existence_fault(rows, slope_known=True)
     )
-    return Estimate(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)
+    return Estimate.of(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)

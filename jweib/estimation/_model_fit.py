@@ -21,10 +21,10 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, Status, first_fault
 from jweib.model._validation import data_fault
 from jweib.model._weibull import Weibull, fitted, parameters_of
-from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._linear import eigh
 from jweib.numerics._roots import choose
+from jweib.numerics._tolerances import HALF_THE_DIGITS, Tolerance, epsilon
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._closures import Frozen, freeze
 from jweib.runtime._errors import DataError, warn
@@ -33,6 +33,11 @@ from jweib.runtime._precision import Precision, Verbatim, eagerly
 _DENSE_LIMIT = 500  # parameters up to which the Hessian takes part in the verdict
 _PATIENCE = 500  # steps without a better loss; a line search needs far fewer to show a stall
 _LINE_SEARCH_PATIENCE = 20
+_LEVEL = Tolerance(0.65)  # a gradient, or a promised gain, that one Newton step takes to rounding
+_LEVEL_UNPOLISHED = Tolerance(0.4)  # what a line search on a rounded loss can reach by itself
+_SADDLE = Tolerance(0.3)  # less negative curvature is a flat direction, seen from near the minimum
+_DRIFT = Tolerance(0.25)  # a longer Newton step means a parameter on its way to infinity
+_RIDGE = Tolerance(0.8)  # above the Hessian's rounding, and far below any curvature that counts
 
 
 @result
@@ -104,7 +109,7 @@ def _descend(
         )
 
     def going(s: _Descent) -> Array:
-        return (s.slope > eps**0.65) & (s.idle < patience) & (s.steps <= max_steps) & ~skip
+        return (s.slope > _LEVEL(endless)) & (s.idle < patience) & (s.steps <= max_steps) & ~skip
 
     state, zero = jax.tree.map(jnp.asarray, optimizer.init(params)), jnp.int32(0)
     return lax.while_loop(
@@ -118,21 +123,20 @@ def _verdict(loss: Callable[[Array], Array], x: Array, slope: Array) -> tuple[Ar
     A small gradient alone also passes a saddle, or a parameter drifting off to infinity; the
     Newton step exposes both. Directions that the model does not identify are left out of it.
     """
-    eps = epsilon(x)
     if len(x) > _DENSE_LIMIT:
-        return x, slope <= eps**0.4, jnp.ones_like(x)
+        return x, slope <= _LEVEL_UNPOLISHED(x), jnp.ones_like(x)
     hessian = jnp.nan_to_num(jax.hessian(loss)(x))
     curvature = jnp.where(jnp.diagonal(hessian) != 0, jnp.abs(jnp.diagonal(hessian)), 1)
     unit = lax.rsqrt(curvature)
     values, vectors = eigh(unit[:, None] * hessian * unit)
     gradient = vectors.T @ (unit * jax.grad(loss)(x))
-    firm = values > eps**0.5
+    firm = values > HALF_THE_DIGITS(x)
     newton = jnp.where(firm, gradient / jnp.where(firm, values, 1), 0)
     step = unit * (vectors @ newton)
     converged = (
-        (gradient @ newton + gradient @ gradient <= eps**0.65)
-        & (values[0] > -(eps**0.3))
-        & jnp.all(jnp.abs(step) <= eps**0.25 * (1 + jnp.abs(x)))
+        (gradient @ newton + gradient @ gradient <= _LEVEL(x))
+        & (values[0] > -_SADDLE(x))
+        & jnp.all(jnp.abs(step) <= _DRIFT(x) * (1 + jnp.abs(x)))
     )
     return jnp.where(converged, x - step, x), converged, curvature
 
@@ -150,9 +154,17 @@ def _row_parameters(
     return tuple(map(spread, model(tracers, params)))
 
 
+class _Outcome(NamedTuple):
+    params: Any
+    loglik: Array
+    gradient_norm: Array
+    steps: Array
+    converged: Array
+
+
 def _fit(
     rows: Rows, start: Any, closure: Verbatim, *, model: Frozen, optimizer: Any, max_steps: int
-) -> tuple[Any, Array]:
+) -> tuple[tuple[_Outcome, tuple[Array, ...]], Array]:
     unravel = ravel_pytree(start)[1]
     failures = lax.stop_gradient(rows.failure_weight.sum())
 
@@ -177,11 +189,12 @@ def _fit(
         lambda x: loss(unravel(x), *fixed), ravel_pytree(end.best)[0], end.slope
     )
     moving = jax.tree.map(partial(_moving_if, converged), given)
-    x = implicit_root(stationary, x, None, epsilon(x) ** 0.8 * curvature, *moving)
+    x = implicit_root(stationary, x, None, _RIDGE(x) * curvature, *moving)
     parameters = _row_parameters(model, closure.value, unravel(x), rows)
     loglik = distribution_loglik(rows, parameters)[0]
     steps = jnp.maximum(end.steps - 1, 0)
-    return (unravel(x), loglik, end.slope, steps, converged & (fault == 0), parameters), fault
+    outcome = _Outcome(unravel(x), loglik, end.slope, steps, converged & (fault == 0))
+    return (outcome, parameters), fault
 
 
 def _moving_if(condition: Array, leaf: Array) -> Array:
@@ -246,16 +259,16 @@ def fit_model(
     if (call.traced, call.dtype) != (first.traced, first.dtype):  # the closure changed the rules
         frozen, tracers = _freeze_model(model, params, call, length)
     options = {"model": frozen, "optimizer": optimizer, "max_steps": max_steps}
-    (*values, parameters), fault = call.map(
+    (outcome, parameters), fault = call.map(
         _fit, call.rows, shared=(params, Verbatim(tracers)), **options
     )
     parameters = tuple(value[..., :length] for value in parameters)
-    stalled = ~values[-1] & (fault == 0)
+    stalled = ~outcome.converged & (fault == 0)
     code = namespace(fault).where(stalled, int(Status.NOT_CONVERGED), 0).astype(np.int32)
-    (values, parameters, code), status = call.finish((values, parameters, code), fault)
+    (outcome, parameters, code), status = call.finish((outcome, parameters, code), fault)
     if not call.traced and np.any(stalled):
         warn(
             "fit_model did not converge to a maximum, so its parameters are only the best found;"
             " raise max_steps, rescale the parameters, or check that a maximum exists"
         )
-    return ModelFitResult(*values, status + code, parameters)  # type: ignore[call-arg]
+    return ModelFitResult(*outcome, status + code, parameters)

@@ -1,14 +1,16 @@
 """`pooled_fit`: several populations with one shape and a scale each (Park's three estimators)."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast, get_args
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jweib.estimation._likelihood_equations import existence_fault, rough_offset
 from jweib.estimation._mle import Estimate, maximum_likelihood, time_unit
+from jweib.estimation._options import Pooling
 from jweib.model._arguments import check_choice
 from jweib.model._call import Call
 from jweib.model._data import Data, LifeData, rows_of, stack_rows
@@ -20,35 +22,33 @@ from jweib.model._validation import data_fault, require_plain
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
-from jweib.runtime._arrays import Numeric
+from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._errors import DataError
+from jweib.runtime._stages import composed, each, stage
 from jweib.runtime._tiling import solver
 
-POOLINGS = ("average", "joint", "normalized")
 Samples = Iterable[Data] | Mapping[Any, Data] | LifeData
 
 
 class Pooled(NamedTuple):
     shape: Array
     log_scales: Array
+    scales: Array
     loglik: Array
     fault: Array
-
-    def log_cumhazard(self, rows: Rows) -> Array:
-        inside = rows.live & (rows.time > 0)
-        log_time = jnp.log(jnp.where(inside, rows.time, 1))
-        return jnp.where(inside, self.shape * (log_time - self.log_scales[:, None]), -jnp.inf)
 
 
 def worst(faults: Array) -> Array:
     """One fault for all groups; invalid data has the lowest codes, and so comes first."""
-    return jnp.where(
-        jnp.any(faults != 0), jnp.min(jnp.where(faults == 0, jnp.max(faults), faults)), 0
-    )
+    return namespace(faults).where(faults == 0, faults.max(), faults).min()
+
+
+def _from_zero(rows: Rows) -> Estimate:
+    return maximum_likelihood(rows, np.zeros((), rows.time.dtype))
 
 
 def separate_fits(rows: Rows) -> Estimate:
-    return jax.vmap(maximum_likelihood, in_axes=(0, None))(rows, jnp.zeros((), rows.time.dtype))
+    return each(_from_zero, over=rows)
 
 
 def _shape_equation(log_shape: Array, placed: Placed) -> Array:
@@ -69,40 +69,64 @@ def _solve_joint(placed: Placed) -> Array:
     return solve(lambda x: _shape_equation(x, placed), 0.4 - jnp.log(-mean))
 
 
-def pooled(rows: Rows, method: str) -> Pooled:
-    """The estimates for rows of shape (groups, length)."""
-    zero = jnp.zeros((), rows.time.dtype)
-    across = jax.tree.map(jnp.transpose, rows)
+def _side_by_side(rows: Rows) -> tuple[Rows, Placed, Array]:
+    """The rows with the groups along the last axis, their places, and each group's unit."""
+    across, zero = jax.tree.map(jnp.transpose, rows), jnp.zeros((), rows.time.dtype)
     unit = time_unit(across, zero)
-    placed = place_on_log_axis(across, zero, unit)
+    return across, place_on_log_axis(across, zero, unit), unit
+
+
+@stage
+def _joint_shape(rows: Rows) -> tuple[Array, Array]:
+    across, placed, _ = _side_by_side(rows)
+    shape = jnp.exp(implicit_root(_shape_equation, _solve_joint(placed), None, placed))
+    faults = first_fault(data_fault(across, jnp.zeros_like(shape)), existence_fault(across))
+    tied = faults == Fault.SHAPE_UNBOUNDED.value  # one group with a spread bounds the shape
+    return shape, first_fault(
+        worst(jnp.where(tied, 0, faults)), (tied.all(), Fault.SHAPE_UNBOUNDED)
+    )
+
+
+@stage
+def _normalized(rows: Rows, scales: Array) -> Rows:
+    time = jnp.where(rows.live, rows.time, 0) / scales[:, None]
+    return jax.tree.map(jnp.ravel, rows._replace(time=time))
+
+
+@stage
+def _with_scales(rows: Rows, shape: Array, own: Estimate | None, fault: Array) -> Pooled:
+    """The groups' `own` scales, or else the best ones at this shape."""
+    _, placed, unit = _side_by_side(rows)
+    offsets = rough_offset(placed, shape) if own is None else own.offset / own.shape * shape
+    log_scales, loglik = jnp.log(unit) + offsets / shape, log_likelihood(placed, shape, offsets)
+    return Pooled(shape, log_scales, jnp.exp(log_scales), loglik.sum(), fault)
+
+
+def pooled(rows: Rows, method: Pooling) -> Pooled:
+    """The estimates for rows of shape (groups, length). It calls only stages."""
     if method == "joint":
-        shape = jnp.exp(implicit_root(_shape_equation, _solve_joint(placed), None, placed))
-        each = first_fault(data_fault(across, zero), existence_fault(across))
-        tied = each == Fault.SHAPE_UNBOUNDED.value  # one group with a spread bounds the shape
-        fault = first_fault(worst(jnp.where(tied, 0, each)), (tied.all(), Fault.SHAPE_UNBOUNDED))
-    else:
-        own = separate_fits(rows)
-        shape, fault = own.shape.mean(), worst(own.fault)
-    if method == "normalized":
-        time = jnp.where(rows.live, rows.time, 0) / own.scale[:, None]
-        merged = maximum_likelihood(jax.tree.map(jnp.ravel, rows._replace(time=time)), zero)
-        shape, fault = merged.shape, first_fault(fault, merged.fault)
-    offsets = own.offset / own.shape * shape if method == "average" else rough_offset(placed, shape)
-    loglik = log_likelihood(placed, shape, offsets).sum()
-    return Pooled(shape, jnp.log(unit) + offsets / shape, loglik, fault)
+        shape, fault = _joint_shape(rows)
+        return _with_scales(rows, shape, None, fault)
+    own = separate_fits(rows)
+    if method == "average":
+        return _with_scales(rows, own.shape.mean(), own, worst(own.fault))
+    merged = _from_zero(_normalized(rows, own.scale))
+    return _with_scales(rows, merged.shape, None, first_fault(worst(own.fault), merged.fault))
 
 
-def pooled_kernel(rows: Rows, *, method: str) -> tuple[tuple[Array, Array, Array], Array]:
+@composed
+def pooled_kernel(rows: Rows, *, method: Pooling) -> tuple[tuple[Array, Array, Array], Array]:
     fit = pooled(rows, method)
-    scales = jnp.exp(fit.log_scales)
-    fault = first_fault(fit.fault, (jnp.isinf(scales).any(), Fault.OVERFLOW))
-    return (fit.shape, scales, fit.loglik), fault
+    fault = first_fault(fit.fault, ((fit.scales == np.inf).any(), Fault.OVERFLOW))
+    return (fit.shape, fit.scales, fit.loglik), fault
 
 
 def group_rows(samples: Samples, method: str, fewest: int) -> tuple[Rows, tuple[Any, ...] | None]:
     """Rows with the groups on the last axis but one, and the groups' labels if they have any."""
-    whole = isinstance(samples, LifeData) or hasattr(samples, "shape")
-    rows = rows_of(samples) if whole else stack_rows(samples, axis=-2)  # type: ignore[arg-type]
+    if isinstance(samples, LifeData) or hasattr(samples, "shape"):
+        rows = rows_of(cast(Data, samples))
+    else:
+        rows = stack_rows(samples, axis=-2)
     if rows.time.ndim < 2 or rows.time.shape[-2] < fewest:
         raise DataError(
             f"{method} needs at least {fewest} samples, in a list, a mapping or an array"
@@ -120,7 +144,7 @@ class PooledResult(Result):
     scales: Numeric
     loglik: Numeric
     status: Numeric
-    method: str = label()
+    method: Pooling = label()
     labels: tuple[Any, ...] | None = label()
 
     @property
@@ -129,7 +153,7 @@ class PooledResult(Result):
         return fitted(self.shape[..., None], self.scales, 0.0)
 
 
-def pooled_fit(samples: Samples, *, method: str = "joint") -> PooledResult:
+def pooled_fit(samples: Samples, *, method: Pooling = "joint") -> PooledResult:
     """Fit one shape, and a scale for each group, to complete or right-censored samples.
 
     `samples` is a list or a mapping of samples, or an array with the groups on its last axis but
@@ -140,7 +164,7 @@ def pooled_fit(samples: Samples, *, method: str = "joint") -> PooledResult:
     >>> print(f"{result.shape:.3f}", result.scales.round(1))
     3.153 [28.9 57.8]
     """
-    check_choice("method", method, POOLINGS)
+    check_choice("method", method, get_args(Pooling))
     rows, labels = group_rows(samples, "pooled_fit", 1)
     call = Call(rows, groups=True)
     out = call.map(pooled_kernel, call.rows, method=method)

@@ -7,16 +7,18 @@ from jweib.estimation._rank import Ranks, adjusted_ranks
 from jweib.model._call import Call
 from jweib.model._ordering import sort_rows
 from jweib.model._rows import Rows, left_censored
-from jweib.model._validation import data_fault
+from jweib.model._status import first_fault
+from jweib.runtime._stages import composed
 
 _MOST_POINTS = 2000
 _EM_STEPS = 2000
 
 
+@composed
 def _ranked(rows: Rows) -> tuple[tuple[Array, Array, Ranks], Array]:
     ordered = sort_rows(rows)
-    time = ordered.failed_by
-    return (time, ordered.failure_weight, adjusted_ranks(ordered)), data_fault(rows, None)
+    values = ordered.failed_by, ordered.failure_weight, adjusted_ranks(ordered)
+    return values, first_fault()
 
 
 def _median_ranks(rows: Rows) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from jweib.model._rows import Rows
 from jweib.numerics._elementary import log_exprel
 from jweib.runtime._tiling import total
 
-GRID_POINTS = 32
+_GRID_POINTS = 32
 
 
 class Point(NamedTuple):
@@ -61,6 +61,7 @@ def profile_point(
         pull = (slope - bend - slope * hazard) * (1 if weight is None else weight)
     else:
         pull = (slope - bend) * failed - slope * hazard * weight
+    # By the envelope theorem the score is the partial derivative in the bend, at the best line.
     stretch, stretch_rate = jax.jvp(log_exprel, (bend,), (one,))
     score = total(pull * dv) + failures * (stretch_rate - mean_v)
     loglik = line.loglik + failures * (stretch - bend * mean_v - jnp.log(frame.span))
@@ -71,7 +72,7 @@ Profile = Callable[..., Point]
 """`profile_point` with the rows and the frame filled in."""
 
 
-def scan_profile(profile: Profile, top: Array, skip: Array, size: int = GRID_POINTS) -> Point:
+def scan_profile(profile: Profile, top: Array, skip: Array, size: int = _GRID_POINTS) -> Point:
     """The profile at `size` bends from 0 to `top`, even in log1p, each warm-started."""
     spacing = jnp.log1p(top) / (size - 1)
 

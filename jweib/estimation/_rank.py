@@ -6,15 +6,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jweib.estimation._mle import Estimate, shape_fault, time_unit
+from jweib.estimation._options import RankDirection
 from jweib.model._likelihood import log_likelihood, place_on_log_axis
 from jweib.model._ordering import at_risk, last_failure, sort_rows, with_discrete_counts
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault, data_fault
+from jweib.runtime._stages import stage
 from jweib.runtime._tiling import solver
 
-REGRESSIONS = ("x_on_y", "y_on_x")
-_MAX_FAILURES = 10_000_000  # each has its own rank, and float32 counts no further
+_MAX_RANKS = 10_000_000  # each has its own rank, and float32 counts no further
 
 
 class Ranks(NamedTuple):
@@ -29,6 +30,7 @@ class Ranks(NamedTuple):
         return (self.before + j * self.increment - 0.3) / (self.units + 0.4)
 
 
+@stage
 def adjusted_ranks(rows: Rows) -> Ranks:
     """Johnson's ranks for sorted rows: suspended units' ranks are shared among the later ones."""
     running = at_risk(rows)
@@ -67,13 +69,16 @@ def _score_sums(rows: Rows, skip: Array) -> tuple[Array, Array]:
     return lax.while_loop(lambda carry: (carry[0] < ends[-1]) & ~skip, add_block, start)[1:]
 
 
-def rank_regression(rows: Rows, loc: Array, shape: Array | None, regression: str) -> Estimate:
+@stage
+def rank_regression(
+    rows: Rows, loc: Array, shape: Array | None, *, regression: RankDirection
+) -> Estimate:
     total = rows.failure_weight.sum()
     distinct = last_failure(rows) > jnp.min(rows.failed_by)
     fault = first_fault(
         data_fault(rows, loc),
         count_fault(rows),
-        (total > _MAX_FAILURES, Fault.TOO_MANY_RANKS),
+        (total > _MAX_RANKS, Fault.TOO_MANY_RANKS),
         (total == 0, Fault.NO_FAILURES),
         (~distinct, Fault.ONE_FAILURE_TIME) if shape is None else shape_fault(shape),
     )
@@ -90,4 +95,4 @@ def rank_regression(rows: Rows, loc: Array, shape: Array | None, regression: str
     elif shape is None:
         shape = cross / jnp.sum(weight * x * x)
     offset = shape * mean_x - mean_y
-    return Estimate(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)
+    return Estimate.of(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)

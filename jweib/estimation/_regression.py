@@ -1,5 +1,6 @@
 """Maximum likelihood when the log scale is linear in covariates."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -12,11 +13,13 @@ from jweib.model._likelihood import Mark, Placed, log_likelihood, place_on_log_a
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
-from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._linear import eigh, right_singular, solve_linear
 from jweib.numerics._newton import maximize
+from jweib.numerics._tolerances import HALF_THE_DIGITS, Tolerance, epsilon
 from jweib.runtime._tiling import solver
+
+_FLAT = Tolerance(0.7)  # less curvature than this, for each failure, is the Hessian's rounding
 
 
 class Regression(NamedTuple):
@@ -62,9 +65,8 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
     share = placed.weight / placed.weight.sum()
     coef = (share * v) @ design
     trend = design @ coef
-    eps = epsilon(v)
     spread = jnp.sqrt(share @ (v - trend - share @ v) ** 2)
-    spread = jnp.where(spread > eps**0.5 * jnp.max(jnp.abs(v)), spread, 1)
+    spread = jnp.where(spread > HALF_THE_DIGITS(v) * jnp.max(jnp.abs(v)), spread, 1)
 
     def levelled(mark: Mark | None) -> Any:
         return mark and Mark((mark.v - trend) / spread, mark.present)
@@ -79,16 +81,16 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
         return log_likelihood(flat, shape, shape * anchor + x[0] + design @ x[1:-1])
 
     anchor = share @ (v - trend) / spread
-    reach = -jnp.log(eps) / 2
+    reach = -math.log(HALF_THE_DIGITS(v))  # of the log shape: a smaller spread is rounding
     start = jnp.zeros(len(coef) + 2, v.dtype).at[0].set(level - anchor)
     top = maximize(
         loglik, start, inside=lambda x: jnp.abs(x[-1]) < reach, magnitude=placed.failures, skip=skip
     )
-    weakest = eigh(-jax.hessian(loglik)(top.x))[0][0]
+    weakest = eigh(-top.hessian)[0][0]
     fault = first_fault(
         (top.x[-1] >= reach, Fault.PERFECT_FIT),
         (top.x[-1] <= -reach, Fault.SHAPE_VANISHES),
-        (~top.converged | (weakest < eps**0.7 * placed.failures), Fault.NOT_IDENTIFIED),
+        (~top.converged | (weakest < _FLAT(v) * placed.failures), Fault.NOT_IDENTIFIED),
     )
     log_shape = top.x[-1] - jnp.log(spread)
     location = jnp.append(anchor * spread, coef) + top.x[:-1] * jnp.exp(-log_shape)

@@ -8,11 +8,11 @@ observed. Summation by parts gives the textbook formulas for a complete sample.
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jweib.inference._options import EdfStatistic
 from jweib.model._ordering import at_risk
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import log_one_minus_exp
-
-STATISTICS = {"ad": "Anderson-Darling A2", "cvm": "Cramer-von Mises W2", "watson": "Watson U2"}
+from jweib.runtime._stages import stage
 
 
 def empirical_steps(rows: Rows) -> tuple[Array, Array]:
@@ -25,7 +25,8 @@ def empirical_steps(rows: Rows) -> tuple[Array, Array]:
     return 1 - survival, hazard * jnp.concatenate([jnp.ones_like(survival[:1]), survival[:-1]])
 
 
-def edf_statistic(rows: Rows, u: Array, statistic: str) -> Array:
+@stage
+def edf_statistic(rows: Rows, u: Array, *, statistic: EdfStatistic) -> Array:
     n = rows.weight.sum()
     after, jump = empirical_steps(rows)
     middle = after - jump / 2
@@ -47,7 +48,8 @@ def edf_statistic(rows: Rows, u: Array, statistic: str) -> Array:
     return n * squares
 
 
-def null_size(rows: Rows, u: Array, statistic: str) -> Array:
+@stage
+def null_size(rows: Rows, u: Array, *, statistic: EdfStatistic) -> Array:
     """Roughly the statistic's mean under the fitted law, given how many units ran at each time.
 
     Under censoring that varies widely between resamples. Comparing statistics in these units

@@ -4,25 +4,29 @@ import math
 from collections import Counter
 from functools import cache
 from itertools import combinations_with_replacement
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
 from jweib.estimation._entropy import open_call, sample_curve
-from jweib.estimation._entropy_norms import Criterion, minimum_of, with_fallback
+from jweib.estimation._entropy_norms import Criterion, Curve, Minimum, minimum_of, with_fallback
+from jweib.estimation._options import EmpiricalRanks
 from jweib.model._arguments import probability
 from jweib.model._data import Data
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._weibull import Weibull, fitted
+from jweib.model._weibull_formulas import Law
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import bisect
 from jweib.runtime._arrays import Numeric
 from jweib.runtime._errors import DataError
+from jweib.runtime._stages import composed, each, stage
 
 _CRITERIA = 6
 _CELLS = 64  # for each of the two densities
@@ -46,7 +50,7 @@ class EntropyOverlapResult(Result):
     reject: Numeric
     fallbacks: Numeric
     status: Numeric
-    ranks: str = label()
+    ranks: EmpiricalRanks = label()
 
     @property
     def curves(self) -> tuple[Weibull, Weibull]:
@@ -75,31 +79,46 @@ def _bootstrap_bounds(values: Array, alpha: Array) -> Array:
     means = jnp.sum(shares * values, axis=1)
     order = jnp.argsort(means)
     reached = jnp.cumsum(ways[order])
-    index = jnp.searchsorted(reached, jnp.stack([alpha / 2, 1 - alpha / 2]) * reached[-1])
+    levels = jnp.stack([alpha / 2, 1 - alpha / 2]) * reached[-1]
+    index = jnp.searchsorted(reached, levels, method="compare_all")
     return means[order][index]
 
 
-def _log_density_ratio(t: Array, first: Weibull, second: Weibull) -> Array:
-    return first.logpdf(t) - second.logpdf(t)
+def _log_density_ratio(t: Array, first: Law, second: Law) -> Array:
+    """At times above both locations."""
+
+    def log_density(law: Law) -> Array:
+        v = jnp.log((t - law.loc) / law.scale)
+        return jnp.log(law.shape / law.scale) + (law.shape - 1) * v - jnp.exp(law.shape * v)
+
+    return log_density(first) - log_density(second)
 
 
-def overlap(first: Weibull, second: Weibull) -> Array:
+def _reliability(t: Array, law: Law) -> Array:
+    above = t > law.loc
+    v = jnp.log(jnp.where(above, t - law.loc, law.scale) / law.scale)
+    return jnp.where(above, jnp.exp(-jnp.exp(jnp.minimum(law.shape * v, 7))), 1)
+
+
+@stage
+def _overlap(first: Law, second: Law) -> Array:
     """The integral of the lesser density: exact from the CDFs between the densities' crossings."""
     start = jnp.maximum(first.loc, second.loc)
-    hazards = jnp.exp(jnp.linspace(-24, 3.6, _CELLS, dtype=start.dtype))
+    hazards = np.exp(np.linspace(-24, 3.6, _CELLS)).astype(start.dtype)
     fixed = lax.stop_gradient((first, second))
     ages = jnp.concatenate([d.scale * hazards ** (1 / d.shape) for d in fixed])
     edges = start + jnp.sort(jnp.append(ages, 0))
     left, right = lax.stop_gradient((edges[:-1], edges[1:]))
-    sign = jnp.sign(_log_density_ratio(right, *fixed))
-    crosses = (sign * _log_density_ratio(left, *fixed) < 0) & (left > start)
+    signs = jnp.sign(_log_density_ratio(lax.stop_gradient(edges), *fixed))
+    sign = signs[1:]
+    crosses = (sign * signs[:-1] < 0) & (left > start)
     share = bisect(
         lambda s: sign * _log_density_ratio(left + s * (right - left), *fixed),
         jnp.zeros_like(left),
         jnp.ones_like(left),
     )
 
-    def residual(t: Array, crosses: Array, first: Weibull, second: Weibull) -> Array:
+    def residual(t: Array, crosses: Array, first: Law, second: Law) -> Array:
         safe = jnp.where(crosses, t, first.loc + second.loc + first.scale)
         return jnp.where(crosses, _log_density_ratio(safe, first, second), t)
 
@@ -107,30 +126,64 @@ def overlap(first: Weibull, second: Weibull) -> Array:
         left + share * (right - left), crosses
     )
     points = jnp.stack([edges[:-1], jnp.where(crosses, cuts, edges[:-1]), edges[1:]])
-    masses = [-jnp.diff(d.sf(points), axis=0) for d in (first, second)]
+    masses = [-jnp.diff(_reliability(points, d), axis=0) for d in (first, second)]
     return jnp.sum(jnp.minimum(*masses))
 
 
-def _procedure(rows: Rows, ranks: Array, alpha: Array, *, units: int | None) -> tuple[Any, Array]:
-    curve, fault = sample_curve(rows, ranks, units)
-    criteria = Criterion(*jnp.array([[1, 2, np.inf] * 2, [0, 0, 0, 1, 1, 1]], alpha.dtype))
-    minima = jax.vmap(lambda criterion: minimum_of(curve, criterion, fault != 0))(criteria)
+class _Laws(NamedTuple):
+    estimate: Law
+    low: Law
+    high: Law
+    curves: Law
+    """The two that are compared with the estimate, along the first axis."""
+
+
+@stage
+def _laws(minima: Minimum, alpha: Array) -> _Laws:
+    """From the minima of the three plain criteria, then of the three weighted ones."""
     plain, weighted = (jax.tree.map(lambda x, i=i: x[i : i + 3], minima) for i in (0, 3))
-    fallbacks = jnp.sum(~weighted.found & (fault == 0), dtype=jnp.int32)
-    six = jnp.concatenate([jnp.array(m[:3]).T for m in (plain, with_fallback(weighted, plain))])
-    estimate = fitted(*six.mean(axis=0))
+    used = plain, with_fallback(weighted, plain)
+    six = jnp.concatenate([jnp.stack([m.shape, m.scale, m.loc], axis=1) for m in used])
     low, high = jax.vmap(_bootstrap_bounds, in_axes=(1, None), out_axes=1)(six, alpha)
-    curves = fitted(jnp.stack([high[0], high[0]]), *jnp.stack([low[1:], high[1:]], axis=1))
-    areas = jax.vmap(overlap, in_axes=(None, 0))(estimate, curves)
-    found = plain.found.all()
+    curves = Law(jnp.stack([high[0], high[0]]), *jnp.stack([low[1:], high[1:]], axis=1))
+    return _Laws(Law(*six.mean(axis=0)), Law(*low), Law(*high), curves)
+
+
+class _Fields(NamedTuple):
+    estimate: Weibull
+    low: Weibull
+    high: Weibull
+    area_low: Array
+    area_high: Array
+    reject: Array
+    fallbacks: Array
+
+
+def _minimum(curve: Curve, skip: Array, criterion: Criterion) -> Minimum:
+    return minimum_of(curve, criterion, skip)
+
+
+@composed
+def _procedure(
+    rows: Rows, ranks: Array, alpha: Array, *, units: int | None
+) -> tuple[_Fields, Array]:
+    curve, fault = sample_curve(rows, ranks, units)
+    criteria = Criterion(*np.array([[1, 2, np.inf] * 2, [0, 0, 0, 1, 1, 1]], alpha.dtype))
+    minima = each(_minimum, curve, fault != 0, over=criteria)
+    fallbacks = (~minima.found[3:] & (fault == 0)).sum(dtype=np.int32)
+    laws = _laws(minima, alpha)
+    areas = each(_overlap, laws.estimate, over=laws.curves)
     fault = first_fault(
-        fault, (~found, Fault.NOT_CONVERGED), (jnp.isnan(alpha), Fault.BAD_PARAMETER)
+        fault, (~minima.found[:3].all(), Fault.NOT_CONVERGED), (alpha != alpha, Fault.BAD_PARAMETER)
     )
     reject = (areas.mean() <= 1 - alpha / 2) & (fault == 0)
-    return (estimate, fitted(*low), fitted(*high), *areas, reject, fallbacks), fault
+    estimate, low, high = (fitted(law.shape, law.scale, law.loc) for law in laws[:3])
+    return _Fields(estimate, low, high, areas[0], areas[1], reject, fallbacks), fault
 
 
-def entropy_overlap(data: Data, *, alpha: Any = 0.1, ranks: str = "mean") -> EntropyOverlapResult:
+def entropy_overlap(
+    data: Data, *, alpha: ArrayLike = 0.1, ranks: EmpiricalRanks = "mean"
+) -> EntropyOverlapResult:
     """The paper's procedure: six entropy fits, a bootstrap of the six, and overlaps of densities.
 
     The rule rejects when the mean area is at most 1 - alpha / 2. It does not hold its level, and
@@ -145,6 +198,6 @@ def entropy_overlap(data: Data, *, alpha: Any = 0.1, ranks: str = "mean") -> Ent
     if alpha.ndim:
         raise DataError("alpha must be a single number")
     call, offset, units = open_call(data, ranks, "entropy_overlap", alpha)
-    out = call.map(_procedure, call.rows, shared=(offset, alpha), units=units)
-    values, status = call.finish(*out, loc=0.0)
-    return EntropyOverlapResult(*values, status, ranks)  # type: ignore[call-arg]
+    fields, fault = call.map(_procedure, call.rows, shared=(offset, alpha), units=units)
+    fields, status = call.finish(fields, fault, loc=0.0)
+    return EntropyOverlapResult(*fields, status, ranks)

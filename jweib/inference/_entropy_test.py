@@ -1,20 +1,16 @@
 """`entropy_test`: the least 2-norm of the relative entropy, with a parametric bootstrap."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jweib.estimation._entropy import EntropyFitResult, entropy_kernel, open_call
+from jweib.estimation._entropy import EntropyFields, EntropyFitResult, entropy_kernel, open_call
 from jweib.estimation._entropy_norms import curve_of, minimum_of
+from jweib.estimation._options import EmpiricalRanks
 from jweib.inference.resampling._draws import draw_rows
 from jweib.inference.resampling._plans import Layout, Plan, layout_of
-from jweib.inference.resampling._tails import (
-    draw_with,
-    failed_resamples_note,
-    resample,
-    resample_count,
-)
+from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
 from jweib.model._arguments import Key, as_key
 from jweib.model._data import Data
 from jweib.model._result import Result, label, result
@@ -22,6 +18,8 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import log_positive
 from jweib.runtime._arrays import Numeric
+from jweib.runtime._draws import draw_with
+from jweib.runtime._stages import composed, constant
 
 
 @result
@@ -40,10 +38,14 @@ class EntropyTestResult(Result):
         return failed_resamples_note(self.failed_resamples, self.n_resamples)
 
 
-def _observe(rows: Rows, ranks: Array, *, units: int | None) -> tuple[Any, Array]:
+@composed
+def _observe(
+    rows: Rows, ranks: Array, *, units: int | None
+) -> tuple[tuple[EntropyFields, tuple[Plan, Array, Array]], Array]:
     fields, fault = entropy_kernel(rows, ranks, None, units=units)
-    shape, scale, loc, n = lax.stop_gradient((*fields[:3], rows.weight.sum()))
-    return (fields, (Plan(n, n).own_stream(fields[3], always=True), shape, loc / scale)), fault
+    fit, n = constant((fields, rows.weight.sum()))
+    plan = Plan(n, n).own_stream(fit.minimum, always=True)
+    return (fields, (plan, fit.shape, fit.loc / fit.scale)), fault
 
 
 def _draw(
@@ -56,7 +58,7 @@ def _draw(
 
 
 def entropy_test(
-    data: Data, *, ranks: str = "mean", n_resamples: int = 999, key: Key = None
+    data: Data, *, ranks: EmpiricalRanks = "mean", n_resamples: int = 999, key: Key = None
 ) -> EntropyTestResult:
     """Test the three-parameter Weibull law on a complete sample; small p speaks against it.
 
@@ -68,11 +70,11 @@ def entropy_test(
     count, key = resample_count(n_resamples), as_key(key)
     call, offset, units = open_call(data, ranks, "entropy_test", key)
     (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
-    draw = draw_with(_draw, layout=layout_of(call)._replace(withdrawals=0, complete=True))
+    draw = draw_with(_draw, layout=layout_of(call)._replace(withdrawals=False, complete=True))
     tails, fault = resample(
-        call, draw, design, fields[3], fault, key=key, count=count, common=(offset,)
+        call, draw, design, fields.minimum, fault, key=key, count=count, common=(offset,)
     )
     values = call.blank((fields, tails.above, tails.failed), fault)
     (fields, pvalue, failed), status = call.finish(values, fault, loc=0.0)
-    fit = EntropyFitResult(*fields, status, 2.0, False, ranks)  # type: ignore[call-arg]
+    fit = EntropyFitResult(*fields, status, 2.0, False, ranks)
     return EntropyTestResult(fit.minimum, pvalue, failed, status, fit, count)

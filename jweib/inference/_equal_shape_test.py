@@ -2,24 +2,20 @@
 
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
 from jax import Array
 
 from jweib.estimation._pooled import Pooled, Samples, group_rows, pooled, separate_fits, worst
 from jweib.inference.resampling._groups import draw_groups, group_plans
 from jweib.inference.resampling._plans import Layout, Plan, layout_of
-from jweib.inference.resampling._tails import (
-    draw_with,
-    failed_resamples_note,
-    resample,
-    resample_count,
-)
+from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
 from jweib.model._arguments import Key, as_key
 from jweib.model._call import Call
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
-from jweib.runtime._arrays import Numeric
+from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._draws import draw_with
+from jweib.runtime._stages import composed
 
 
 @result
@@ -43,10 +39,13 @@ class EqualShapeResult(Result):
 def _shape_deviance(rows: Rows) -> tuple[Array, Array, Pooled]:
     own, joint = separate_fits(rows), pooled(rows, "joint")
     joint = joint._replace(fault=first_fault(worst(own.fault), joint.fault))
-    return 2 * jnp.maximum(own.loglik.sum() - joint.loglik, 0), own.shape, joint
+    return 2 * namespace(own).maximum(own.loglik.sum() - joint.loglik, 0), own.shape, joint
 
 
-def _observe_shapes(rows: Rows, *, layout: Layout) -> tuple[Any, Array]:
+@composed
+def _observe_shapes(
+    rows: Rows, *, layout: Layout
+) -> tuple[tuple[Array, Array, Array, Plan], Array]:
     value, shapes, joint = _shape_deviance(rows)
     plans, fault = group_plans(rows, joint, layout)
     return (value, joint.shape, shapes, plans), first_fault(joint.fault, fault)
@@ -71,7 +70,7 @@ def equal_shape_test(
     count, key = resample_count(n_resamples), as_key(key)
     rows, labels = group_rows(samples, "equal_shape_test", 2)
     call = Call(rows, others=key, groups=True)
-    layout = layout_of(call)
+    layout = layout_of(call, count)
     (value, shape, shapes, plans), fault = call.map(_observe_shapes, call.rows, layout=layout)
     draw = draw_with(_draw_shapes, layout=layout)
     tails, fault = resample(
@@ -79,4 +78,4 @@ def equal_shape_test(
     )
     values = call.blank((value, tails.above, shape, shapes, tails.failed), fault)
     values, status = call.finish(values, fault, loc=0.0)
-    return EqualShapeResult(*values, status, labels, count)  # type: ignore[call-arg]
+    return EqualShapeResult(*values, status, labels, count)

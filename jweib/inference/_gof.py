@@ -1,23 +1,21 @@
 """`gof_test`: do the data come from a Weibull law at all?"""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, get_args
 
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from jweib.estimation._fit import FitResult, fit_fields
-from jweib.estimation._fit3 import Estimate3, Fit3Result, fit3_kernel, three_parameter
-from jweib.estimation._mle import maximum_likelihood
-from jweib.inference._edf import STATISTICS, edf_statistic, null_size
+from jweib.estimation._fit import FitFields, FitResult, fit_fields
+from jweib.estimation._fit3 import Fit3Fields, Fit3Result, fit3_kernel
+from jweib.estimation._mle import Estimate, maximum_likelihood
+from jweib.estimation._three_parameter import Estimate3, three_parameter
+from jweib.inference._edf import edf_statistic, null_size
 from jweib.inference._limit_laws import limit_pvalue
+from jweib.inference._options import STATISTICS, EdfStatistic, GofMethod, Parameters
 from jweib.inference.resampling._draws import bend_hazards, draw_rows
-from jweib.inference.resampling._plans import Layout, Plan, layout_of, plan_of
-from jweib.inference.resampling._tails import (
-    draw_with,
-    failed_resamples_note,
-    resample,
-    resample_count,
-)
+from jweib.inference.resampling._plans import Layout, Plan, fitted_hazards, layout_of, plan_of
+from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
 from jweib.model._arguments import Key, as_key, check_choice
 from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
@@ -27,6 +25,8 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import require_plain
 from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._draws import draw_with
+from jweib.runtime._stages import composed, constant
 
 
 @result
@@ -39,8 +39,8 @@ class GofResult(Result):
     failed_resamples: Numeric
     status: Numeric
     fit: FitResult | Fit3Result
-    statistic_name: str = label()
-    method: str = label()
+    statistic_name: EdfStatistic = label()
+    method: GofMethod = label()
     n_resamples: int = label()
 
     def _heading(self) -> str:
@@ -50,66 +50,83 @@ class GofResult(Result):
         return self.fit._notes() + failed_resamples_note(self.failed_resamples, self.n_resamples)
 
 
-def _standardised(value: Array, rows: Rows, u: Array, plan: Plan, statistic: str) -> Array:
+def _standardised(value: Array, rows: Rows, u: Array, plan: Plan, statistic: EdfStatistic) -> Array:
     """What is compared with its resamples: the statistic itself, unless units are withdrawn."""
     if plan.hazards is None:
         return value
-    return value / jnp.where(jnp.isinf(plan.stop), null_size(rows, u, statistic), 1)
+    return value / namespace(value).where(
+        plan.stop == np.inf, null_size(rows, u, statistic=statistic), 1
+    )
 
 
-def _judge(
-    rows: Rows, u: Array, inverse_shape: Array | None, statistic: str, layout: Layout | None
-) -> tuple[tuple[Array, Any], Array]:
-    """The statistic of sorted rows, and its bootstrap's inputs or (no `layout`) limit p-value."""
-    value = edf_statistic(rows, u, statistic)
-    if layout is None:
-        fault = first_fault((is_censored(rows), Fault.CENSORED))
-        c = jnp.full_like(value, 0.5) if inverse_shape is None else inverse_shape
-        return (value, limit_pvalue(value, c, statistic)), fault
-    fixed = lax.stop_gradient((value, rows, u))
-    plan, fault = plan_of(*fixed[1:], layout)
-    plan = plan.own_stream(value, always=inverse_shape is not None)
-    return (value, (_standardised(*fixed, plan, statistic), plan)), fault
+class _Observed(NamedTuple):
+    statistic: Array
+    score: Array
+    """What the bootstrap compares with its resamples; for the limit law, the p-value."""
+    design: tuple[Any, ...]
+    """What the bootstrap draws from."""
 
 
-def _observe_two(rows: Rows, *, statistic: str, layout: Layout | None) -> tuple[Any, Array]:
-    fit = maximum_likelihood(rows, jnp.zeros((), rows.time.dtype))
-    fields, fault = fit_fields(fit)
+@composed
+def _observe(
+    rows: Rows, fit: Estimate | Estimate3, *, statistic: EdfStatistic, layout: Layout | None
+) -> tuple[_Observed, Array]:
+    """The statistic and its bootstrap's inputs, or without a `layout` its limit p-value."""
     rows = sort_rows(rows)
-    judged, later = _judge(rows, fit.log_cumhazard(rows), None, statistic, layout)
-    return (fields, judged), first_fault(fault, later)
+    u = fitted_hazards(rows, fit)
+    value = edf_statistic(rows, u, statistic=statistic)
+    three = isinstance(fit, Estimate3)
+    inverse_shape = (
+        fit.frame.bend / fit.slope if isinstance(fit, Estimate3) else np.array(0.5, u.dtype)
+    )
+    if layout is None:
+        pvalue = limit_pvalue(value, inverse_shape, statistic=statistic)
+        return _Observed(value, pvalue, ()), first_fault((is_censored(rows), Fault.CENSORED))
+    fixed, rows, u, inverse_shape = constant((value, rows, u, inverse_shape))
+    plan, fault = plan_of(rows, u, layout)
+    plan = plan.own_stream(fixed, always=three)
+    score = _standardised(fixed, rows, u, plan, statistic)
+    return _Observed(value, score, (plan, inverse_shape) if three else (plan,)), fault
 
 
-def _observe_three(
-    rows: Rows, fit: Estimate3, *, statistic: str, layout: Layout | None
-) -> tuple[Any, Array]:
-    rows, inverse_shape = sort_rows(rows), fit.frame.bend / fit.slope
-    judged, fault = _judge(rows, fit.log_cumhazard(rows), inverse_shape, statistic, layout)
-    return (lax.stop_gradient(inverse_shape), judged), fault
+@composed
+def _fit_and_observe(
+    rows: Rows, *, statistic: EdfStatistic, layout: Layout | None
+) -> tuple[tuple[FitFields, _Observed], Array]:
+    fit = maximum_likelihood(rows, np.zeros((), rows.time.dtype))
+    fields, fault = fit_fields(fit)
+    observed, later = _observe(rows, fit, statistic=statistic, layout=layout)
+    return (fields, observed), first_fault(fault, later)
 
 
-def _draw_two(key: Array, plan: Plan, *, statistic: str, layout: Layout) -> tuple[Array, Array]:
+def _draw_two(
+    key: Array, plan: Plan, *, statistic: EdfStatistic, layout: Layout
+) -> tuple[Array, Array]:
     rows = draw_rows(key, plan, layout)
     fit = maximum_likelihood(rows, jnp.zeros_like(plan.units))
     u = fit.log_cumhazard(rows)
-    return _standardised(edf_statistic(rows, u, statistic), rows, u, plan, statistic), fit.fault
+    return _standardised(
+        edf_statistic(rows, u, statistic=statistic), rows, u, plan, statistic
+    ), fit.fault
 
 
 def _draw_three(
-    key: Array, plan: Plan, inverse_shape: Array, *, statistic: str, layout: Layout
+    key: Array, plan: Plan, inverse_shape: Array, *, statistic: EdfStatistic, layout: Layout
 ) -> tuple[Array, Array]:
     rows = bend_hazards(draw_rows(key, plan, layout), inverse_shape)
     fit, fault = three_parameter(rows)
     u = fit.log_cumhazard(rows)
-    return _standardised(edf_statistic(rows, u, statistic), rows, u, plan, statistic), fault
+    return _standardised(
+        edf_statistic(rows, u, statistic=statistic), rows, u, plan, statistic
+    ), fault
 
 
 def gof_test(
     data: Data,
     *,
-    parameters: int = 2,
-    statistic: str = "ad",
-    method: str = "bootstrap",
+    parameters: Parameters = 2,
+    statistic: EdfStatistic = "ad",
+    method: GofMethod = "bootstrap",
     n_resamples: int = 9999,
     key: Key = None,
 ) -> GofResult:
@@ -124,33 +141,43 @@ def gof_test(
     >>> print(f"{test.statistic:.4f} {test.pvalue:.3f}")
     0.2599 0.702
     """
-    check_choice("parameters", parameters, (2, 3))
+    check_choice("parameters", parameters, get_args(Parameters))
     check_choice("statistic", statistic, STATISTICS)
-    check_choice("method", method, ("bootstrap", "asymptotic"))
+    check_choice("method", method, get_args(GofMethod))
     count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data)
     require_plain(rows, "gof_test")
     call = Call(rows, others=key)
-    layout = layout_of(call) if method == "bootstrap" else None
-    options: dict[str, Any] = {"statistic": statistic, "layout": layout}
+    layout = layout_of(call, count) if method == "bootstrap" else None
+    options = {"statistic": statistic, "layout": layout}
+    fields: FitFields | Fit3Fields
     if parameters == 2:
-        (fields, (value, null)), fault = call.map(_observe_two, call.rows, **options)
-        draw, shape, pivotal = draw_with(_draw_two, **options), [], layout
+        (fields, observed), fault = call.map(_fit_and_observe, call.rows, **options)
+        draw, pivotal = draw_with(_draw_two, **options), layout
     else:
         (fields, fit), fault = call.map(fit3_kernel, call.rows)
-        (c, (value, null)), later = call.map(_observe_three, call.rows, fit, **options)
-        draw, shape, pivotal = draw_with(_draw_three, **options), [c], None
-        fault = earliest(fault, later)
+        observed, later = call.map(_observe, call.rows, fit, **options)
+        draw, pivotal, fault = draw_with(_draw_three, **options), None, earliest(fault, later)
     if layout is None:
-        pvalue, failed, count = null, namespace(fault).zeros_like(fault), 0
+        pvalue, failed, count = observed.score, namespace(fault).zeros_like(fault), 0
     else:
-        observed, design = null[0], (null[1], *shape)
         tails, fault = resample(
-            call, draw, design, observed, fault, key=key, count=count, pivotal=pivotal
+            call,
+            draw,
+            observed.design,
+            observed.score,
+            fault,
+            key=key,
+            count=count,
+            pivotal=pivotal,
         )
         pvalue, failed = tails.above, tails.failed
-    values = call.blank((value, pvalue, failed, fields), fault)
+    values = call.blank((observed.statistic, pvalue, failed, fields), fault)
     (value, pvalue, failed, fields), status = call.finish(
         values, fault, loc=0.0 if parameters == 2 else None
     )
-    fitted = FitResult(*fields, status, "mle") if parameters == 2 else Fit3Result(*fields, status)  # type: ignore[call-arg]
+    fitted = (
+        FitResult(*fields, status, "mle")
+        if isinstance(fields, FitFields)
+        else Fit3Result(*fields, status)
+    )
     return GofResult(value, pvalue, failed, status, fitted, statistic, method, count)

@@ -1,56 +1,51 @@
 """`interval`: confidence bounds for any quantity, by any method that holds."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar, get_args
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 
-from jweib.estimation._fit3 import Estimate3, fit3_kernel
-from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
-from jweib.inference.bounds._bootstrap import bootstrap
-from jweib.inference.bounds._exact import exact_bound
-from jweib.inference.bounds._known_shape import chi_square_bound, known_shape_bound
-from jweib.inference.bounds._likelihood_ratio import likelihood_bound
+from jweib.estimation._fit3 import fit3_kernel
+from jweib.inference._options import Alternative, BoundsMethod, Parameters, Quantity
+from jweib.inference.bounds._bootstrap import Bootstrap, bootstrap
 from jweib.inference.bounds._method_choice import (
-    METHODS,
     NamesItsMethod,
-    by_method,
-    method_fault,
     settle_method,
 )
-from jweib.inference.bounds._quantities import QUANTITIES, LogFrame, Target, line_of
-from jweib.inference.bounds._three_parameter import (
-    likelihood_bound3,
-    regularity_fault,
-    value_of,
-    wald_bound3,
+from jweib.inference.bounds._quantities import Answers, Request
+from jweib.inference.bounds._requests import (
+    Ends,
+    ends_of,
+    flat_points,
+    open_sides,
+    points_for,
+    requests_for,
+    spread_points,
+    tail_probability,
 )
-from jweib.inference.bounds._vertex_edge import simplex_bound
-from jweib.inference.bounds._wald import wald_bound
+from jweib.inference.bounds._three_parameter import (
+    three_parameter_bounds,
+)
+from jweib.inference.bounds._two_parameter import (
+    SHARING,
+    bounds_at_known_shape,
+    two_parameter_bounds,
+)
 from jweib.inference.resampling._tails import resample_count
 from jweib.model._arguments import (
-    ALTERNATIVES,
     Key,
     as_key,
     check_choice,
-    probability,
+    check_key,
     row_parameter,
-    within,
 )
 from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
-from jweib.model._status import Fault, first_fault
-from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._choice import Choice
 from jweib.runtime._errors import DataError, warn
-
-_FEW_POINTS = 200
-_BOUNDS = {"exact": exact_bound, "likelihood": likelihood_bound, "wald": wald_bound}
 
 
 @result
@@ -69,9 +64,9 @@ class IntervalResult(NamesItsMethod):
     failed_resamples: Numeric | None
     status: Numeric
     _exact: Numeric
-    of: str = label()
-    alternative: str = label()
-    _method: str = label()
+    of: Quantity = label()
+    alternative: Alternative = label()
+    _method: BoundsMethod = label()
 
     def _heading(self) -> str:
         return f"{self._title} for the {self.of}"
@@ -80,141 +75,9 @@ class IntervalResult(NamesItsMethod):
         return np.shape(self.estimate)
 
 
-def tail_probability(confidence_level: Any, alternative: str) -> tuple[Numeric, Numeric]:
-    """The checked level, and the probability that each bound may miss on its own side."""
-    check_choice("alternative", alternative, ALTERNATIVES)
-    level = probability("confidence_level", confidence_level)
-    if level.ndim:
-        raise DataError("confidence_level must be a single number")
-    host = level if is_traced(level) else np.asarray(level)
-    return level, (1 - host) / (2 if alternative == "two-sided" else 1)
-
-
-def points_for(of: str, at: Any) -> Numeric | None:
-    """The checked `at`: probabilities for a quantile, times for a reliability, else None."""
-    check_choice("quantity", of, QUANTITIES)
-    if of not in ("quantile", "reliability"):
-        if at is not None:
-            raise DataError(f"at applies only to 'quantile' and 'reliability', not to {of!r}")
-        return None
-    if at is None:
-        wanted = "a probability, such as 0.1 for B10" if of == "quantile" else "a time"
-        raise DataError(f"the {of} needs at: {wanted}")
-    points = (
-        probability("at", at) if of == "quantile" else within("at", at, -np.inf, np.inf, "finite")
-    )
-    if points.size == 0:
-        raise DataError("at is empty")
-    return points
-
-
-def flat_points(call: Call, at: Numeric | None) -> Numeric:
-    """`at` as a vector for a kernel, with a placeholder if the quantity needs none."""
-    return np.zeros(1) if at is None else call.cast(at).reshape(-1)
-
-
-def spread_points(call: Call, at: Numeric | None, shape: tuple[int, ...]) -> Numeric | None:
-    """`at` in the shape of the bounds, as a result holds it."""
-    return None if at is None else namespace(call.cast(at)).broadcast_to(call.cast(at), shape)
-
-
-def open_sides(low: Any, high: Any, of: str, floor: Any, alternative: str) -> tuple[Any, Any]:
-    """Put the end of the range on the side that a one-sided interval leaves open."""
-    xp = namespace(low, high, floor)
-    if alternative == "greater":
-        high = xp.full_like(low, 1 if of == "reliability" else np.inf)
-    if alternative == "less":
-        low = xp.zeros_like(high) + (0 if of in ("shape", "scale", "reliability") else floor)
-    return low, high
-
-
-def _sides(
-    bound: Callable[[Array], Array], alpha: Array, alternative: str, high: Any = None
-) -> tuple[Any, Any]:
-    """`bound` at the probability of each closed side. `high` replaces it for the upper one."""
-    if alternative == "two-sided" and high is None:
-        return tuple(jax.vmap(bound)(jnp.stack([alpha, 1 - alpha])))
-    low = None if alternative == "less" else bound(alpha)
-    return low, None if alternative == "greater" else (high or bound)(1 - alpha)
-
-
-def _coordinates(
-    rows: Rows, fit: Estimate, target: Target, alpha: Array, alternative: str, method: str
-) -> tuple[Any, Any]:
-    if method in _BOUNDS:
-        return _sides(partial(_BOUNDS[method], rows, fit, target), alpha, alternative)
-    low, high = (partial(simplex_bound, rows, fit, vertex=v) for v in (False, method == "vertex"))
-    return _sides(low, alpha, alternative, high)
-
-
-def _known_shape_coordinates(
-    rows: Rows, fit: Estimate, target: Target, alpha: Array, alternative: str, method: str
-) -> tuple[Any, Any]:
-    if method == "exact":
-        low, high = (partial(chi_square_bound, rows, fit, target, low=v) for v in (True, False))
-        return _sides(low, alpha, alternative, high)
-    bound = partial(known_shape_bound, rows, fit, target, wald=method == "wald")
-    return _sides(bound, alpha, alternative)
-
-
-def _two_parameter(
-    rows: Rows,
-    loc: Array,
-    shape: Array | None,
-    at: Array,
-    alpha: Array,
-    *,
-    of: str,
-    method: str,
-    alternative: str,
-) -> tuple[Any, Array]:
-    fit = maximum_likelihood(rows, loc) if shape is None else with_known_shape(rows, loc, shape)
-    fault, line = fit.fault, line_of(fit)
-    if shape is None:
-        fault = first_fault(fault, method_fault(method, rows))
-    elif method == "exact":  # no failures is no fault here, so long as something ran
-        fault = jnp.where((fault == Fault.NO_FAILURES.value) & (fit.unit > 0), 0, fault)
-    unfailed = fit.offset == jnp.inf
-
-    def at_one(at: Array, method: str) -> tuple[Array, Array, Array]:
-        target = Target(of, at, LogFrame(loc, fit.unit))
-        coordinates = _coordinates if shape is None else _known_shape_coordinates
-        low, high = jax.tree.map(
-            target.value, coordinates(rows, fit, target, alpha, alternative, method)
-        )
-        centre = jnp.where(unfailed, jnp.inf, target.coordinate(jnp.where(unfailed, 0, line)))
-        return target.value(centre), *open_sides(low, high, of, loc, alternative)
-
-    values, exact = by_method(method, rows, lambda m: jax.vmap(partial(at_one, method=m))(at))
-    empty = (method == "vertex") & jnp.any(values[1] > values[2])
-    return (values, exact), first_fault(fault, (empty, Fault.EMPTY_INTERVAL))
-
-
-def _three_parameter(
-    rows: Rows, fit: Estimate3, at: Array, alpha: Array, *, of: str, method: str, alternative: str
-) -> tuple[Any, Array]:
-    bound = wald_bound3 if method == "wald" else likelihood_bound3
-
-    def at_one(at: Array) -> tuple[Array, Array, Array]:
-        ends = _sides(partial(bound, rows, fit, of, at), alpha, alternative)
-        return value_of(of, at, fit.frame, fit.vector), *open_sides(*ends, of, -np.inf, alternative)
-
-    below = method == "wald" and of == "reliability" and jnp.any(at <= fit.frame.loc)
-    fault = first_fault(regularity_fault(fit), (below, Fault.BELOW_LOC))
-    fit = fit._replace(loglik=jnp.where(fault == 0, fit.loglik, jnp.nan))  # solvers stop at NaN
-    return (jax.vmap(at_one)(at), jnp.array(False)), fault
-
-
-def _at_points(call: Call, points: Numeric, alpha: Numeric, *kernel: Any, **options: Any) -> Any:
-    """Map a kernel of bounds. A small job takes the points singly, and so needs one compilation."""
-    if not call.small or len(points) > _FEW_POINTS:
-        return call.map(*kernel, shared=(points, alpha), **options)
-    parts = [call.map(*kernel, shared=(point[None], alpha), **options) for point in points]
-    values = np.concatenate([part[0][0] for part in parts], axis=-1)
-    return (tuple(values), parts[0][0][1]), earliest(*(part[1] for part in parts))
-
-
-def _settle(method: str, rows: Rows, of: str, parameters: int, known_shape: bool) -> str:
+def _settle(
+    method: BoundsMethod, rows: Rows, of: Quantity, parameters: Parameters, known_shape: bool
+) -> BoundsMethod:
     """The method to use, or the reason why the one asked for does not hold."""
     if method in ("vertex", "edge") and (of != "shape" or parameters == 3):
         raise DataError(f"method={method!r} bounds only the shape of the two-parameter law")
@@ -239,41 +102,60 @@ def _settle(method: str, rows: Rows, of: str, parameters: int, known_shape: bool
     return settle_method(method, rows)
 
 
-def _by_bootstrap(
-    call: Call, loc: Numeric | None, of: str, at: Numeric, alternative: str, **sampling: Any
-) -> tuple[Any, Numeric, Numeric]:
-    estimate, tails, fault, fit = bootstrap(call, loc, of, at, **sampling)
-    if (
-        fit is not None
-        and not call.traced
-        and np.any((fit.slope <= 2 * fit.frame.bend) & (fault == 0))
-    ):
+def _floor(call: Call, loc: Numeric | None) -> Numeric | float:
+    """The lowest life that the law allows, against the points of each sample."""
+    return -np.inf if loc is None else call.cast(loc)[..., None]
+
+
+def _percentiles(
+    call: Call, found: Bootstrap, loc: Numeric | None, of: Quantity, alternative: Alternative
+) -> Ends:
+    estimate, tails, fault, fit = found
+    if fit and not call.traced and np.any((fit.slope <= 2 * fit.frame.bend) & (fault == 0)):
         warn(
             "three-parameter bounds have no supporting theory when the fitted shape is 2 or less;"
             " these bootstrap bounds may cover less often than stated"
         )
-    xp = namespace(tails)
-    floor = -np.inf if loc is None else call.cast(loc)[..., None]
+    xp, floor = namespace(tails), _floor(call, loc)
     # Too few resamples for the level leave a side open, which the range must then close.
     bottom, _ = open_sides(tails.low, tails.high, of, floor, "less")
     _, top = open_sides(tails.low, tails.high, of, floor, "greater")
     ceiling = fit.frame.anchor[..., None] if fit is not None and of == "loc" else top
     low = bottom if alternative == "less" else xp.clip(tails.low, bottom, ceiling)
     high = top if alternative == "greater" else xp.minimum(tails.high, ceiling)
-    return ((estimate, low, high), xp.zeros(call.batch, bool)), tails.failed, fault
+    return Ends(estimate, low, high)
+
+
+def _answers(
+    call: Call, of: Quantity, requests: Request, method: BoundsMethod
+) -> tuple[Answers, Numeric]:
+    loc, shape = call.parameters
+    if loc is None:
+        (_, fit), fault = call.map(fit3_kernel, call.rows)
+        shared = Choice.of(of), requests
+        answers, later = call.map(
+            three_parameter_bounds, call.rows, fit, shared=shared, method=method
+        )
+        return answers, earliest(fault, later)
+    shared = call.choice(of, SHARING), requests
+    if shape is not None:
+        return call.map(bounds_at_known_shape, call.rows, loc, shape, shared=shared, method=method)
+    return call.map(
+        two_parameter_bounds, call.rows, loc, shared=shared, method=method, of_shape=of == "shape"
+    )
 
 
 def interval(
     data: Data,
-    of: str = "shape",
+    of: Quantity = "shape",
     *,
-    at: Any = None,
-    confidence_level: Any = 0.95,
-    method: str = "auto",
-    alternative: str = "two-sided",
-    parameters: int = 2,
-    shape: Any = None,
-    loc: Any = None,
+    at: ArrayLike | None = None,
+    confidence_level: ArrayLike = 0.95,
+    method: BoundsMethod = "auto",
+    alternative: Alternative = "two-sided",
+    parameters: Parameters = 2,
+    shape: ArrayLike | None = None,
+    loc: ArrayLike | None = None,
     n_resamples: int = 9999,
     key: Key = None,
 ) -> IntervalResult:
@@ -289,35 +171,33 @@ def interval(
     >>> print(f"{b10.estimate:.1f} [{b10.low:.1f}, {b10.high:.1f}] {b10.method}")
     124.5 [80.8, 148.0] exact
     """
-    check_choice("method", method, METHODS)
-    check_choice("parameters", parameters, (2, 3))
+    check_choice("method", method, get_args(BoundsMethod))
+    check_choice("parameters", parameters, get_args(Parameters))
     at, (level, alpha) = points_for(of, at), tail_probability(confidence_level, alternative)
-    count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data)
+    count = resample_count(n_resamples)
+    check_key(key)
+    rows = rows_of(data)
     if parameters == 3 and not (shape is None and loc is None):
         raise DataError("a known shape or loc applies only with parameters=2")
     if parameters == 2:
         loc = row_parameter("loc", 0.0 if loc is None else loc)
         shape = None if shape is None else row_parameter("shape", shape, positive=True)
     used = _settle(method, rows, of, parameters, shape is not None)
-    call = Call(rows, loc, shape, others=(at, level, key if used == "bootstrap" else None))
-    points = flat_points(call, at)
-    options = {"of": of, "method": used, "alternative": alternative}
-    kernel = partial(_at_points, call, points, alpha, **options)
-    failed = None
+    call = Call(rows, loc, shape, others=(at, level, as_key(key) if used == "bootstrap" else None))
+    points, known_loc, failed = flat_points(call, at), call.parameters[0], None
     if used == "bootstrap":
-        sampling = {"key": key, "count": count, "alpha": alpha}
-        out, failed, fault = _by_bootstrap(
-            call, call.parameters[0], of, points, alternative, **sampling
+        quantity = call.choice(of, SHARING if parameters == 2 else ())
+        found = bootstrap(
+            call, known_loc, quantity, points, key=as_key(key), count=count, alpha=alpha
         )
-    elif parameters == 2:
-        out, fault = kernel(_two_parameter, call.rows, *call.parameters)
+        ends = _percentiles(call, found, known_loc, of, alternative)
+        fault, failed = found.fault, found.tails.failed
+        exact = namespace(fault).zeros(call.batch, bool)
     else:
-        (_, fit), fault = call.map(fit3_kernel, call.rows)
-        out, later = kernel(_three_parameter, call.rows, fit)
-        fault = earliest(fault, later)
-    fault = call.check_options(fault, alpha, points)
-    full = call.batch + np.shape(at)
-    bounds = [x.reshape(full) for x in call.blank(out[0], fault)]
-    values = spread_points(call, at, full), *bounds, call.spread(call.cast(level)), failed
-    (values, exact), status = call.finish((values, out[1]), fault, loc=loc)
-    return IntervalResult(*values, status, exact, of, alternative, used)  # type: ignore[call-arg]
+        answers, fault = _answers(call, of, requests_for(points, alpha, alternative), used)
+        ends, exact = ends_of(answers, of, _floor(call, known_loc), alternative), answers.exact
+    fault, full = call.check_options(fault, alpha, points), call.batch + np.shape(at)
+    ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
+    values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), failed
+    (values, exact), status = call.finish((values, exact), fault, loc=loc)
+    return IntervalResult(*values, status, exact, of, alternative, used)

@@ -13,8 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
-from jweib.inference._edf import STATISTICS
+from jweib.inference._options import STATISTICS, EdfStatistic
 from jweib.model._arguments import as_array, check_choice, probability
 from jweib.numerics._gamma import log_odds
 from jweib.numerics._imhof import imhof_tail
@@ -23,6 +24,7 @@ from jweib.numerics._roots import solve
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._elementwise import elementwise
 from jweib.runtime._errors import DataError
+from jweib.runtime._stages import stage
 
 _NODES = 300
 _C_POINTS, _X_POINTS = 8, 24
@@ -47,7 +49,7 @@ def _information(c: float) -> np.ndarray:
     return scores @ scores.T
 
 
-def _eigenvalues(statistic: str, c: float, nodes: int) -> np.ndarray:
+def _eigenvalues(statistic: EdfStatistic, c: float, nodes: int) -> np.ndarray:
     """The weights for 0 < c < 1/2, by Nystrom's method at midpoints in theta, s = sin^2 theta."""
     theta = (np.arange(nodes) + 0.5) * np.pi / 2 / nodes
     s, weight = np.sin(theta) ** 2, np.sin(2 * theta) * np.pi / 2 / nodes
@@ -62,7 +64,7 @@ def _eigenvalues(statistic: str, c: float, nodes: int) -> np.ndarray:
     return values[values > 0]
 
 
-def limit_tail(statistic: str, c: float, x: np.ndarray) -> np.ndarray:
+def limit_tail(statistic: EdfStatistic, c: float, x: np.ndarray) -> np.ndarray:
     """P(statistic > x). Richardson's step removes the leading error of Nystrom's method."""
     fine, coarse = (imhof_tail(_eigenvalues(statistic, c, n), x) for n in (_NODES, _NODES // 2))
     return fine + (fine - coarse) / 3
@@ -76,7 +78,7 @@ class _Table(NamedTuple):
 
 
 @cache
-def _table(statistic: str) -> _Table:
+def _table(statistic: EdfStatistic) -> _Table:
     first, last = np.log(_RANGES[statistic])
     c_nodes, x_nodes = chebyshev.chebpts1(_C_POINTS), chebyshev.chebpts1(_X_POINTS)
     x = np.exp(first + (x_nodes + 1) / 2 * (last - first))
@@ -93,7 +95,7 @@ def _clenshaw(coefficients: Any, x: Array) -> Array:
     return coefficients[0] + x * later - latest
 
 
-def _log_odds_below(log_x: Array, c: Array, *, statistic: str) -> Array:
+def _log_odds_below(log_x: Array, c: Array, *, statistic: EdfStatistic) -> Array:
     table = _table(statistic)
     along_x = _clenshaw(table.coefficients.astype(c.dtype), 4 * jnp.clip(c, 0, 0.5) - 1)
     inner = jnp.clip(log_x, table.first, table.last)
@@ -107,16 +109,16 @@ def _log_odds_below(log_x: Array, c: Array, *, statistic: str) -> Array:
     return value + rate * jnp.sign(beyond) * jnp.expm1(jnp.abs(beyond))
 
 
-def limit_pvalue(value: Array, inverse_shape: Array, statistic: str) -> Array:
+@stage
+def limit_pvalue(value: Array, inverse_shape: Array, *, statistic: EdfStatistic) -> Array:
     return jax.nn.sigmoid(-_log_odds_below(jnp.log(value), inverse_shape, statistic=statistic))
 
 
-def _excess(log_x: Array, alpha: Array, c: Array, *, statistic: str) -> Array:
+def _excess(log_x: Array, alpha: Array, c: Array, *, statistic: EdfStatistic) -> Array:
     return _log_odds_below(log_x, c, statistic=statistic) + log_odds(alpha)
 
 
-@cache
-def _critical_value(statistic: str) -> Any:
+def _critical_value(alpha: Array, c: Array, *, statistic: EdfStatistic) -> Array:
     excess, table = partial(_excess, statistic=statistic), _table(statistic)
 
     def one(alpha: Array, c: Array) -> Array:
@@ -124,10 +126,12 @@ def _critical_value(statistic: str) -> Any:
         found = solve(lambda x: excess(x, *fixed), jnp.full_like(c, (table.first + table.last) / 2))
         return jnp.where(c >= 0, jnp.exp(implicit_root(excess, found, None, alpha, c)), jnp.nan)
 
-    return jax.jit(jnp.vectorize(one))
+    return jnp.vectorize(one)(alpha, c)
 
 
-def gof_critical_value(statistic: str, alpha: Any, *, inverse_shape: Any = 0.5) -> Numeric:
+def gof_critical_value(
+    statistic: EdfStatistic, alpha: ArrayLike, *, inverse_shape: ArrayLike = 0.5
+) -> Numeric:
     """The large-sample value of "ad", "cvm" or "watson" that is exceeded with probability `alpha`.
 
     `inverse_shape` is 1 / shape of a three-parameter fit, and 0 in the Gumbel limit. From 0.5 on,
@@ -140,4 +144,4 @@ def gof_critical_value(statistic: str, alpha: Any, *, inverse_shape: Any = 0.5) 
     c = as_array(inverse_shape, "inverse_shape")
     if not is_traced(c) and not np.all(np.asarray(c) >= 0):
         raise DataError(f"inverse_shape must not be negative or NaN, not {inverse_shape}")
-    return elementwise(_critical_value(statistic), probability("alpha", alpha), c)
+    return elementwise(_critical_value, probability("alpha", alpha), c, statistic=statistic)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jweib.inference._simulate import simulate
 from jweib.model._arguments import Key, probability, whole_number
@@ -50,7 +51,7 @@ def power(
     test: Callable[[Any], Any],
     sampler: Callable[[Array], Any],
     *,
-    alpha: Any = 0.05,
+    alpha: ArrayLike = 0.05,
     replicates: int = 10_000,
     key: Key = None,
     progress: bool | None = None,

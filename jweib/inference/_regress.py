@@ -1,24 +1,27 @@
 """`regress`: accelerated life tests, with standard errors and bounds at use conditions."""
 
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
+from numpy.typing import ArrayLike
 
 from jweib.estimation._regression import Regression, regression
-from jweib.inference._interval import (
-    IntervalResult,
+from jweib.inference._interval import IntervalResult
+from jweib.inference._options import Alternative, Quantity
+from jweib.inference.bounds._quantities import LogFrame, Target
+from jweib.inference.bounds._requests import (
+    Ends,
     flat_points,
     open_sides,
     points_for,
     spread_points,
     tail_probability,
 )
-from jweib.inference.bounds._quantities import LogFrame, Target
 from jweib.model._arguments import as_array, within
 from jweib.model._call import Call
 from jweib.model._data import Data, rows_of
@@ -27,17 +30,28 @@ from jweib.model._rows import Rows
 from jweib.model._status import Status
 from jweib.model._weibull import Weibull, fitted
 from jweib.runtime._arrays import Numeric
+from jweib.runtime._choice import Choice
 from jweib.runtime._errors import DataError
 
 _MAX_COVARIATES = 200
 
 
-def _kernel(rows: Rows, covariates: Array) -> tuple[Any, Array]:
+class _Fields(NamedTuple):
+    intercept: Array
+    coef: Array
+    shape: Array
+    stderr: Array
+    cov: Array
+    loglik: Array
+    fit: Regression
+
+
+def _kernel(rows: Rows, covariates: Array) -> tuple[_Fields, Array]:
     fit, fault = regression(rows, covariates)
     uncentre = jnp.eye(len(fit.cov), dtype=fit.cov.dtype).at[0, 1:-1].set(-fit.centre)
     cov = uncentre @ fit.cov @ uncentre.T
     intercept, stderr = fit.level - fit.centre @ fit.coef, jnp.sqrt(jnp.diagonal(cov))
-    return (intercept, fit.coef, fit.shape, stderr, cov, fit.loglik, fit), fault
+    return _Fields(intercept, fit.coef, fit.shape, stderr, cov, fit.loglik, fit), fault
 
 
 def _laws(fit: Regression, conditions: Array) -> tuple[tuple[Array, Array], Array]:
@@ -46,12 +60,18 @@ def _laws(fit: Regression, conditions: Array) -> tuple[tuple[Array, Array], Arra
 
 
 def _bounds(
-    fit: Regression, conditions: Array, at: Array, alpha: Array, *, of: str, alternative: str
-) -> tuple[Any, Array]:
+    fit: Regression,
+    conditions: Array,
+    at: Array,
+    alpha: Array,
+    *,
+    of: Quantity,
+    alternative: Alternative,
+) -> tuple[Ends, Array]:
     estimates = jnp.concatenate([fit.level[None], fit.coef, jnp.log(fit.shape)[None]])
 
-    def one(condition: Array, at: Array) -> tuple[Array, Array, Array]:
-        target = Target(of, at, LogFrame(jnp.zeros_like(alpha), jnp.ones_like(alpha)))
+    def one(condition: Array, at: Array) -> Ends:
+        target = Target(Choice.of(of), at, LogFrame(jnp.zeros_like(alpha), jnp.ones_like(alpha)))
 
         def coordinate(x: Array) -> Array:
             log_scale = x[0] + (condition - fit.centre) @ x[1:-1]
@@ -60,7 +80,7 @@ def _bounds(
         centre, gradient = jax.value_and_grad(coordinate)(estimates)
         margin = -ndtri(alpha) * jnp.sqrt(gradient @ fit.cov @ gradient)
         ends = target.value(centre - margin), target.value(centre + margin)
-        return target.value(centre), *open_sides(*ends, of, 0, alternative)
+        return Ends(target.value(centre), *open_sides(*ends, of, 0, alternative))
 
     return jax.vmap(lambda condition: jax.vmap(partial(one, condition))(at))(conditions), jnp.int32(
         0
@@ -82,7 +102,7 @@ class RegressionResult(Result):
     status: Numeric
 
     def _at_conditions(
-        self, covariates: Any, *others: Any
+        self, covariates: ArrayLike, *others: Any
     ) -> tuple[Call, Numeric, tuple[int, ...]]:
         """A call over the batch, the conditions as a matrix, and their own shape."""
         conditions = within("covariates", covariates, -np.inf, np.inf, "finite")
@@ -96,7 +116,7 @@ class RegressionResult(Result):
         call = Call(None, self.shape, others=(conditions, others))
         return call, conditions.reshape(-1, width), conditions.shape[:-1]
 
-    def predict(self, covariates: Any) -> Weibull:
+    def predict(self, covariates: ArrayLike) -> Weibull:
         """The fitted law at each condition. With several covariates they fill the last axis."""
         call, conditions, shape = self._at_conditions(covariates)
         laws, _ = call.map(_laws, self._fit, shared=(conditions,))
@@ -104,12 +124,12 @@ class RegressionResult(Result):
 
     def interval(
         self,
-        covariates: Any,
-        of: str = "quantile",
+        covariates: ArrayLike,
+        of: Quantity = "quantile",
         *,
-        at: Any = None,
-        confidence_level: Any = 0.95,
-        alternative: str = "two-sided",
+        at: ArrayLike | None = None,
+        confidence_level: ArrayLike = 0.95,
+        alternative: Alternative = "two-sided",
     ) -> IntervalResult:
         """Wald bounds at each condition, such as the B10 life in use; see `jweib.interval`."""
         at, (level, alpha) = points_for(of, at), tail_probability(confidence_level, alternative)
@@ -121,12 +141,12 @@ class RegressionResult(Result):
         bounds, _ = call.map(_bounds, self._fit, shared=(conditions, points, alpha), **options)
         full = call.batch + shape + np.shape(at)
         at = spread_points(call, at, full)
-        values = at, *(x.reshape(full) for x in bounds), call.spread(call.cast(level)), None
-        values = call.deliver((*values, self.status, self.status < Status.OK.value))
-        return IntervalResult(*values, of, alternative, "wald")  # type: ignore[call-arg]
+        ends, exact = Ends(*(x.reshape(full) for x in bounds)), self.status < Status.OK.value
+        values = at, *ends, call.spread(call.cast(level)), None, self.status, exact
+        return IntervalResult(*call.deliver(values), of, alternative, "wald")
 
 
-def regress(data: Data, covariates: Any) -> RegressionResult:
+def regress(data: Data, covariates: ArrayLike) -> RegressionResult:
     """Fit log scale = intercept + covariates @ coef with one shape, under any censoring.
 
     `covariates` has a row for each row of the data and a column for each covariate; a vector is one
@@ -156,4 +176,4 @@ def regress(data: Data, covariates: Any) -> RegressionResult:
     values, status = call.finish(
         *call.map(_kernel, call.rows, call.spread_rows(matrix, 1)), loc=0.0
     )
-    return RegressionResult(*values, status)  # type: ignore[call-arg]
+    return RegressionResult(*values, status)

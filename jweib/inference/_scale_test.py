@@ -5,13 +5,15 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
+from jweib.estimation._options import Pooling
 from jweib.estimation._pooled import Pooled, group_rows, pooled
-from jweib.inference._interval import tail_probability
+from jweib.inference._options import Alternative, ScaleStatistic
+from jweib.inference.bounds._requests import Ends, tail_probability
 from jweib.inference.resampling._groups import draw_groups, group_plans
 from jweib.inference.resampling._plans import Layout, Plan, layout_of
 from jweib.inference.resampling._tails import (
-    draw_with,
     failed_resamples_note,
     pvalue_for,
     resample,
@@ -24,8 +26,10 @@ from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
 from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._draws import draw_with
+from jweib.runtime._stages import composed, stage
 
-_ESTIMATORS = {"R": "normalized", "S": "average", "T": "joint"}
+_ESTIMATORS: dict[ScaleStatistic, Pooling] = {"R": "normalized", "S": "average", "T": "joint"}
 
 
 @result
@@ -42,53 +46,65 @@ class ScaleTestResult(Result):
     shape: Numeric
     failed_resamples: Numeric
     status: Numeric
-    statistic_name: str = label()
-    alternative: str = label()
+    statistic_name: ScaleStatistic = label()
+    alternative: Alternative = label()
     n_resamples: int = label()
 
     def _notes(self) -> list[str]:
         return failed_resamples_note(self.failed_resamples, self.n_resamples)
 
 
-def _scale_statistic(rows: Rows, statistic: str) -> tuple[Array, Array, Pooled]:
+@stage
+def _contrast(rows: Rows, fit: Pooled) -> tuple[Array, Array]:
+    spread = jnp.sqrt(jnp.sum(1 / rows.failure_weight.sum(axis=1)))
+    return fit.shape * (fit.log_scales[0] - fit.log_scales[1]), spread
+
+
+def _scale_statistic(rows: Rows, statistic: ScaleStatistic) -> tuple[Array, Array, Pooled]:
     """Park's statistic, and a standard error for it that follows the numbers of failures.
 
     Dividing by that changes nothing for complete or type II data. Under other censoring, where
     resamples differ in their failures, it keeps the statistic close to a pivot.
     """
     fit = pooled(rows, _ESTIMATORS[statistic])
-    spread = jnp.sqrt(jnp.sum(1 / rows.failure_weight.sum(axis=1)))
-    return fit.shape * (fit.log_scales[0] - fit.log_scales[1]), spread, fit
+    return *_contrast(rows, fit), fit
 
 
-def _observe_scales(rows: Rows, *, statistic: str, layout: Layout) -> tuple[Any, Array]:
+@composed
+def _observe_scales(
+    rows: Rows, *, statistic: ScaleStatistic, layout: Layout
+) -> tuple[tuple[Array, Array, Array, Plan], Array]:
     value, spread, fit = _scale_statistic(rows, statistic)
     plans, fault = group_plans(rows, fit, layout)
     return (value, spread, fit.shape, plans), first_fault(fit.fault, fault)
 
 
-def _draw_scales(key: Array, plans: Plan, *, statistic: str, layout: Layout) -> tuple[Array, Array]:
+def _draw_scales(
+    key: Array, plans: Plan, *, statistic: ScaleStatistic, layout: Layout
+) -> tuple[Array, Array]:
     value, spread, fit = _scale_statistic(draw_groups(key, plans, layout), statistic)
     return value / spread, fit.fault
 
 
-def _ratios(value: Array, spread: Array, shape: Array, points: Any) -> tuple[Any, Array]:
-    """The ratios of scales at which the standardised statistic would be each of `points`."""
+def _ratios(
+    value: Array, spread: Array, shape: Array, above: Array, below: Array
+) -> tuple[Ends, Array]:
+    """The ratios of scales at which the standardised statistic would be 0, `above` and `below`."""
 
     def ratio(point: Array) -> Array:
         finite = jnp.exp((value - spread * jnp.where(jnp.isinf(point), 0, point)) / shape)
         return jnp.where(jnp.isinf(point), jnp.where(point < 0, jnp.inf, 0), finite)
 
-    return [ratio(point) for point in (0 * value, *points)], jnp.int32(0)
+    return Ends(ratio(0 * value), ratio(above), ratio(below)), jnp.int32(0)
 
 
 def scale_test(
     x: Data,
     y: Data,
     *,
-    statistic: str = "R",
-    alternative: str = "two-sided",
-    confidence_level: Any = 0.95,
+    statistic: ScaleStatistic = "R",
+    alternative: Alternative = "two-sided",
+    confidence_level: ArrayLike = 0.95,
     n_resamples: int = 9999,
     key: Key = None,
 ) -> ScaleTestResult:
@@ -106,7 +122,7 @@ def scale_test(
     level, alpha = tail_probability(confidence_level, alternative)
     count, key = resample_count(n_resamples), as_key(key)
     call = Call(group_rows([x, y], "scale_test", 2)[0], others=(key, level), groups=True)
-    layout = layout_of(call)
+    layout = layout_of(call, count)
     options: dict[str, Any] = {"statistic": statistic, "layout": layout}
     (value, spread, shape, plans), fault = call.map(_observe_scales, call.rows, **options)
     draw, observed = draw_with(_draw_scales, **options), call.blank(value, fault) / spread
@@ -115,12 +131,11 @@ def scale_test(
     )
     fault = call.check_options(fault, alpha)
     endless = namespace(tails).full_like(tails.low, np.inf)
-    points = (
-        endless if alternative == "less" else tails.high,
-        -endless if alternative == "greater" else tails.low,
-    )
-    ratios, _ = call.map(_ratios, value, spread, shape, points)
-    values = call.blank((value, pvalue_for(alternative, tails.above, tails.below), *ratios), fault)
-    values += call.spread(call.cast(level)), call.blank(shape, fault), tails.failed
+    above = endless if alternative == "less" else tails.high
+    below = -endless if alternative == "greater" else tails.low
+    ratios, _ = call.map(_ratios, value, spread, shape, above, below)
+    pvalue = pvalue_for(alternative, tails.above, tails.below)
+    value, pvalue, ratios, shape = call.blank((value, pvalue, ratios, shape), fault)
+    values = value, pvalue, *ratios, call.spread(call.cast(level)), shape, tails.failed
     values, status = call.finish(values, fault, loc=0.0)
-    return ScaleTestResult(*values, status, statistic, alternative, count)  # type: ignore[call-arg]
+    return ScaleTestResult(*values, status, statistic, alternative, count)

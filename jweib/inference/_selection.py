@@ -1,20 +1,24 @@
 """Choosing the population that lives longest, and how often that choice is right."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
-from jweib.estimation._pooled import POOLINGS, Samples, group_rows, pooled, pooled_kernel
-from jweib.inference.resampling._tails import draw_with, ordered_draws, resample_count
+from jweib.estimation._options import Pooling
+from jweib.estimation._pooled import Samples, group_rows, pooled, pooled_kernel
+from jweib.inference.resampling._tails import resample_count
 from jweib.model._arguments import Key, as_key, check_choice, whole_number, within
 from jweib.model._call import Call
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import exponential
 from jweib.numerics._gamma import gamma_cdf
-from jweib.runtime._arrays import Numeric
+from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._draws import draw_with, sorted_draws
+from jweib.runtime._stages import composed
 
 
 @result
@@ -29,12 +33,14 @@ class SelectionResult(Result):
     labels: tuple[Any, ...] | None = label()
 
 
-def _select(rows: Rows, *, method: str) -> tuple[tuple[Array, Array, Array], Array]:
+@composed
+def _select(rows: Rows, *, method: Pooling) -> tuple[tuple[Array, Array, Array], Array]:
     (shape, scales, _), fault = pooled_kernel(rows, method=method)
-    return (jnp.where(fault == 0, jnp.argmax(scales), -1).astype(jnp.int32), shape, scales), fault
+    index = namespace(scales).where(fault == 0, scales.argmax(), -1).astype(np.int32)
+    return (index, shape, scales), fault
 
 
-def select_best(samples: Samples, *, method: str = "normalized") -> SelectionResult:
+def select_best(samples: Samples, *, method: Pooling = "normalized") -> SelectionResult:
     """Pick the group with the largest scale under a common shape, by Park's rule.
 
     `samples` and `method` are as for `pooled_fit`. This picks a winner however close the race;
@@ -43,7 +49,7 @@ def select_best(samples: Samples, *, method: str = "normalized") -> SelectionRes
     >>> print(select_best([[12, 19, 25, 31, 40], [30, 44, 61, 75]]).index)
     1
     """
-    check_choice("method", method, POOLINGS)
+    check_choice("method", method, get_args(Pooling))
     rows, labels = group_rows(samples, "select_best", 2)
     call = Call(rows, groups=True)
     out = call.map(_select, call.rows, method=method)
@@ -52,7 +58,7 @@ def select_best(samples: Samples, *, method: str = "normalized") -> SelectionRes
 
 
 def _draw_margin(
-    key: Array, one: Array, *, n: int, groups: int, method: str
+    key: Array, one: Array, *, n: int, groups: int, method: Pooling
 ) -> tuple[Array, Array]:
     """By how much the rivals lead, in log scale, once the first group's mean is made 1."""
     time = exponential(key, (groups, n), one.dtype)
@@ -70,11 +76,11 @@ def _probability(ratio: Array, shape: Array, margins: Array, n: Array) -> tuple[
 
 def selection_probability(
     n: int,
-    ratio: Any,
-    shape: Any,
+    ratio: ArrayLike,
+    shape: ArrayLike,
     *,
     groups: int = 2,
-    method: str = "normalized",
+    method: Pooling = "normalized",
     n_resamples: int = 100_000,
     key: Key = None,
 ) -> Numeric:
@@ -86,7 +92,7 @@ def selection_probability(
     >>> print(f"{selection_probability(20, 1.5, 1.0):.1f}")
     0.9
     """
-    check_choice("method", method, POOLINGS)
+    check_choice("method", method, get_args(Pooling))
     n, groups = whole_number("n", n, 2, 1_000_000), whole_number("groups", groups, 2, 1000)
     ratio, shape = (
         within(name, value, 0, np.inf, "positive and finite")
@@ -95,5 +101,5 @@ def selection_probability(
     key = as_key(key)
     call = Call(None, ratio, shape, others=key)
     draw = draw_with(_draw_margin, n=n, groups=groups, method=method)
-    margins = ordered_draws(draw, (np.ones(()),), key, resample_count(n_resamples), call.dtype)
+    margins = sorted_draws(draw, (np.ones(()),), key, resample_count(n_resamples), call.dtype)
     return call.finish(*call.map(_probability, *call.parameters, shared=(margins, np.array(n))))[0]

@@ -1,33 +1,34 @@
 """`shape_test`: is the shape a given value? Each test agrees with its method's interval."""
 
-from typing import Any, ClassVar
+from functools import partial
+from typing import ClassVar, NamedTuple, get_args
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.nn import sigmoid
-from jax.scipy.special import ndtr
+from numpy.typing import ArrayLike
 
-from jweib.estimation._mle import Estimate, maximum_likelihood, shape_fault
+from jweib.estimation._mle import maximum_likelihood, shape_fault
+from jweib.inference._options import Alternative, BoundsMethod, ShapeTestMethod
 from jweib.inference.bounds._bootstrap import bootstrap
-from jweib.inference.bounds._exact import exact_shape_log_odds
-from jweib.inference.bounds._likelihood_ratio import shape_deviance
+from jweib.inference.bounds._exact import exact_shape_test
+from jweib.inference.bounds._likelihood_ratio import likelihood_shape_test
 from jweib.inference.bounds._method_choice import (
-    METHODS,
     NamesItsMethod,
     by_method,
     method_fault,
     settle_method,
 )
+from jweib.inference.bounds._two_parameter import SHARING
 from jweib.inference.bounds._vertex_edge import simplex_test
 from jweib.inference.resampling._tails import pvalue_for, resample_count
-from jweib.model._arguments import ALTERNATIVES, Key, as_key, check_choice, row_parameter
+from jweib.model._arguments import Key, as_key, check_choice, check_key, row_parameter
 from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
 from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._stages import composed
 
 
 @result
@@ -45,41 +46,61 @@ class ShapeTestResult(NamesItsMethod):
     failed_resamples: Numeric | None
     status: Numeric
     _exact: Numeric
-    alternative: str = label()
-    _method: str = label()
+    alternative: Alternative = label()
+    _method: BoundsMethod = label()
 
 
-def _one_sided(rows: Rows, fit: Estimate, shape: Array, method: str) -> tuple[Array, ...]:
-    """The statistic, and the p-values against a greater and a lesser true shape."""
-    if method == "exact":
-        log_odds = exact_shape_log_odds(rows, fit, shape)
-        return fit.shape / shape, sigmoid(log_odds), sigmoid(-log_odds)
-    if method == "likelihood":
-        deviance = shape_deviance(rows, fit, shape)
-        root = jnp.sign(fit.shape - shape) * jnp.sqrt(jnp.where(deviance > 0, deviance, 1))
-        root = jnp.where(deviance > 0, root, 0)
-        return deviance, ndtr(-root), ndtr(root)
-    return simplex_test(rows, fit, shape, vertex=method == "vertex")
+_TESTS = {
+    "exact": exact_shape_test,
+    "likelihood": likelihood_shape_test,
+    "vertex": partial(simplex_test, vertex=True),
+    "edge": partial(simplex_test, vertex=False),
+}
 
 
-def _test(rows: Rows, loc: Array, shape: Array, *, method: str, alternative: str) -> Any:
+class _Fields(NamedTuple):
+    statistic: Numeric
+    pvalue: Numeric
+    estimate: Numeric
+    failed_resamples: Numeric | None
+
+
+@composed
+def _test(
+    rows: Rows, loc: Array, shape: Array, *, method: BoundsMethod, alternative: Alternative
+) -> tuple[tuple[_Fields, Numeric], Array]:
     fit = maximum_likelihood(rows, loc)
-    (statistic, *tails), exact = by_method(method, rows, lambda m: _one_sided(rows, fit, shape, m))
+    evidence, exact = by_method(method, rows, lambda used: _TESTS[used](rows, fit, shape))
+    pvalue = pvalue_for(alternative, evidence.greater, evidence.less)
     fault = first_fault(fit.fault, shape_fault(shape), method_fault(method, rows))
-    return (statistic, pvalue_for(alternative, *tails), fit.shape, None, exact), fault
+    return (_Fields(evidence.statistic, pvalue, fit.shape, None), exact), fault
 
 
 def _ratio(estimate: Array, shape: Array) -> tuple[Array, Array]:
     return estimate / shape, shape_fault(shape)
 
 
+def _by_bootstrap(
+    call: Call, alternative: Alternative, key: Array, count: int
+) -> tuple[tuple[_Fields, Numeric], Numeric]:
+    loc, null = call.parameters
+    of = call.choice("shape", SHARING)
+    estimate, tails, fault, _ = bootstrap(
+        call, loc, of, np.zeros(1), observed=null, key=key, count=count
+    )
+    statistic, later = call.map(_ratio, estimate[..., 0], null)
+    pvalue, fault = pvalue_for(alternative, tails.below, tails.above), earliest(fault, later)
+    fields = call.blank(_Fields(statistic, pvalue, estimate[..., 0], tails.failed), fault)
+    return (fields, namespace(fault).zeros(call.batch, bool)), fault
+
+
 def shape_test(
     data: Data,
-    shape: Any,
+    shape: ArrayLike,
     *,
-    method: str = "auto",
-    alternative: str = "two-sided",
-    loc: Any = 0.0,
+    method: ShapeTestMethod = "auto",
+    alternative: Alternative = "two-sided",
+    loc: ArrayLike = 0.0,
     n_resamples: int = 9999,
     key: Key = None,
 ) -> ShapeTestResult:
@@ -93,23 +114,21 @@ def shape_test(
     >>> print(f"{shape_test(hours, 1.0).pvalue:.3f}")
     0.356
     """
-    check_choice("method", method, [name for name in METHODS if name != "wald"])
-    check_choice("alternative", alternative, ALTERNATIVES)
-    count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data)
+    check_choice("method", method, get_args(ShapeTestMethod))
+    check_choice("alternative", alternative, get_args(Alternative))
+    count = resample_count(n_resamples)
+    check_key(key)
+    rows = rows_of(data)
     loc, used = row_parameter("loc", loc), settle_method(method, rows)
     shape = row_parameter("shape", shape, positive=True)
-    call = Call(rows, loc, shape, others=key if used == "bootstrap" else None)
     if used == "bootstrap":
-        known_loc, null = call.parameters
-        estimate, tails, fault, _ = bootstrap(
-            call, known_loc, "shape", np.zeros(1), observed=null, key=key, count=count
-        )
-        statistic, later = call.map(_ratio, estimate[..., 0], null)
-        pvalue, fault = pvalue_for(alternative, tails.below, tails.above), earliest(fault, later)
-        exact = namespace(fault).zeros(call.batch, bool)
-        values = call.blank((statistic, pvalue, estimate[..., 0], tails.failed, exact), fault)
+        key = as_key(key)
+        call = Call(rows, loc, shape, others=key)
+        values, fault = _by_bootstrap(call, alternative, key, count)
     else:
-        options: dict[str, Any] = {"method": used, "alternative": alternative}
-        values, fault = call.map(_test, call.rows, *call.parameters, **options)
-    (statistic, pvalue, estimate, failed, exact), status = call.finish(values, fault, loc=loc)
-    return ShapeTestResult(statistic, pvalue, estimate, failed, status, exact, alternative, used)
+        call = Call(rows, loc, shape)
+        values, fault = call.map(
+            _test, call.rows, *call.parameters, method=used, alternative=alternative
+        )
+    (fields, exact), status = call.finish(values, fault, loc=loc)
+    return ShapeTestResult(*fields, status, exact, alternative, used)

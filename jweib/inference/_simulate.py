@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import DTypeLike
 
+from jweib.inference._options import Reduction
 from jweib.model._arguments import Key, as_key, check_choice, whole_number
 from jweib.model._result import Result, label, result
 from jweib.numerics._moments import failed_rows
@@ -52,9 +54,9 @@ def simulate(
     replicates: int,
     *,
     key: Key = None,
-    reduce: str | None = None,
+    reduce: Reduction | None = None,
     start: int = 0,
-    dtype: Any = np.float64,
+    dtype: DTypeLike = np.float64,
     progress: bool | None = None,
 ) -> Any:
     """Run `fn(key) -> pytree` many times; replicate i gets `fold_in(key, start + i)`.
@@ -75,7 +77,7 @@ def simulate(
     indices = 2**64 if counts_past_32_bits(key) else 2**32
     start = whole_number("start", start, 0, indices - count)
     if reduce is not None:
-        check_choice("reduce", reduce, ("mean", "summary"))
+        check_choice("reduce", reduce, get_args(Reduction))
     if dtype not in (np.float32, np.float64, jnp.float32, jnp.float64, float, "float32", "float64"):
         raise DataError(f"dtype must be float32 or float64, not {dtype!r}")
     dtype, traced = np.dtype(dtype), is_traced(key)

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Collection
+from contextlib import nullcontext
 from typing import Any, TypeAlias
 
 import jax
@@ -15,7 +16,6 @@ from jweib.runtime._precision import eagerly
 Key: TypeAlias = jax.Array | int | None
 
 DEFAULT_SEED = 0
-ALTERNATIVES = ("two-sided", "less", "greater")
 
 
 def _holds_jax(value: Any) -> bool:
@@ -49,26 +49,31 @@ def as_array(value: Any, name: str) -> Numeric:
     return array
 
 
-def as_key(key: Key) -> jax.Array:
-    """A typed JAX key from a key of either style, an integer seed, or None."""
-    if key is None:
-        key = DEFAULT_SEED
+def check_key(key: Key) -> None:
+    """Refuse what `as_key` would, without the compilation that making a key costs."""
     if isinstance(key, int | np.integer):
         if not 0 <= key < 2**63:
             raise DataError(f"an integer key must lie between 0 and 2**63 - 1, not {key}")
-        with eagerly(np.float64):
-            return jax.random.key(int(key))
+        return
     if isinstance(key, jax.Array | np.ndarray):
-        if key.shape == () and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-            return key
-        seed = key.shape == () and jnp.issubdtype(key.dtype, jnp.integer)
-        if seed or (key.shape == (2,) and key.dtype == np.uint32):
-            make = jax.random.key if seed else jax.random.wrap_key_data
-            if is_traced(key):
-                return make(key)
-            with eagerly(np.float64):
-                return make(key)
-    raise DataError(f"key must be one JAX key or an integer, not {key!r}")
+        kinds = jax.dtypes.prng_key, jnp.integer
+        single = key.shape == () and any(jnp.issubdtype(key.dtype, kind) for kind in kinds)
+        if single or (key.shape == (2,) and key.dtype == np.uint32):
+            return
+    if key is not None:
+        raise DataError(f"key must be one JAX key or an integer, not {key!r}")
+
+
+def as_key(key: Key) -> jax.Array:
+    """A typed JAX key from a key of either style, an integer seed, or None."""
+    check_key(key)
+    if key is None or isinstance(key, int | np.integer):
+        with eagerly(np.float64):
+            return jax.random.key(DEFAULT_SEED if key is None else int(key))
+    if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        return key
+    with nullcontext() if is_traced(key) else eagerly(np.float64):
+        return jax.random.wrap_key_data(key) if key.shape else jax.random.key(key)
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

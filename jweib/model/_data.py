@@ -225,6 +225,11 @@ def rows_of(data: Data) -> Rows:
     return rows._replace(**dict.fromkeys(idle))
 
 
+def with_events(rows: Rows) -> Rows:
+    """Complete rows in the form of censored ones, so that both share a compilation."""
+    return rows if rows.upper is not None else rows._replace(event=_widened(rows, "event"))
+
+
 def pad_rows(rows: Rows, length: int) -> Rows:
     """Lengthen the sample axis with rows of count 0."""
 

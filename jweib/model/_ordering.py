@@ -8,10 +8,11 @@ from jax import Array
 from jweib.model._rows import Rows
 from jweib.runtime._arrays import namespace
 from jweib.runtime._sorting import sorting_order
+from jweib.runtime._stages import stage
 
 
 def is_censored(rows: Rows) -> Array:
-    return jnp.any(rows.live & ~rows.failed, axis=0)
+    return (rows.live & ~rows.failed).any(axis=0)
 
 
 def last_failure(rows: Rows) -> Array:
@@ -36,6 +37,7 @@ def with_discrete_counts(rows: Rows) -> Rows:
     return rows if rows.count is None else rows._replace(count=_discrete(rows.count))
 
 
+@stage
 def sort_rows(rows: Rows) -> Rows:
     """Plain rows in time order, with failures before tied suspensions and padding last."""
     time = jax.lax.stop_gradient(jnp.where(rows.live, rows.time, jnp.inf))

@@ -3,9 +3,9 @@
 from enum import IntEnum
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
+from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._errors import DataError, FitError
 from jweib.runtime._program import UNEXPLAINED
 
@@ -146,12 +146,12 @@ class Fault(IntEnum):
         return (DataError if invalid else FitError)(detail or self.message)
 
 
-def first_fault(*checks: Array | tuple[Any, Fault]) -> Array:
+def first_fault(*checks: Numeric | tuple[Numeric | bool, Fault]) -> Any:
     """The first fault among `(condition, fault)` pairs and earlier fault codes, or 0."""
-    code = jnp.int32(0)
+    xp, code = namespace(checks), np.int32(0)
     for check in reversed(checks):
-        failed, fault = (
-            (check[0], int(check[1])) if isinstance(check, tuple) else (check != 0, check)
-        )
-        code = jnp.where(failed, fault, code)
+        if not isinstance(check, tuple):
+            code = xp.where(check != 0, check, code)
+        elif check[0] is not False:
+            code = xp.where(check[0], np.int32(check[1]), code)
     return code

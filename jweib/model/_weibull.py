@@ -9,19 +9,15 @@ import numpy as np
 from jax import Array
 
 from jweib.model._arguments import Key, as_array, as_key, row_parameter, whole_number
-from jweib.model._weibull_formulas import formula
+from jweib.model._weibull_formulas import evaluate
 from jweib.numerics._elementary import (
     exponential,
 )
 from jweib.runtime._arrays import Numeric, is_traced
-from jweib.runtime._elementwise import elementwise
+from jweib.runtime._elementwise import elementwise, generate
 from jweib.runtime._errors import DataError, warn
-from jweib.runtime._precision import Precision, eagerly
 
 _MAX_DRAWS = 2**31
-
-
-_draw = jax.jit(exponential, static_argnums=(1, 2))
 
 
 @jax.tree_util.register_pytree_node_class
@@ -63,7 +59,9 @@ class Weibull:
         return self._parameters[2]
 
     def _apply(self, method: str, x: Any = 0.0) -> Numeric:
-        return elementwise(formula(method), parameters_of(self), as_array(x, "the argument"))
+        return elementwise(
+            evaluate, parameters_of(self), as_array(x, "the argument"), method=method
+        )
 
     def pdf(self, x: Any) -> Numeric:
         """The probability density. At loc it is the limit from above."""
@@ -129,12 +127,7 @@ class Weibull:
                 " a row, give the parameters a last axis of length 1"
             ) from None
         whole_number("the number of draws", math.prod(size), 0, _MAX_DRAWS)
-        precision = Precision(self, key)
-        if precision.direct:
-            return self._apply("from_exponential", _draw(key, size, precision.dtype))
-        with eagerly(precision.dtype):
-            draws = np.asarray(_draw(key, size, precision.dtype))
-        return self._apply("from_exponential", draws)
+        return self._apply("from_exponential", generate(exponential, key, self, size=size))
 
     def __repr__(self) -> str:
         text = f"Weibull(shape={self.shape}, scale={self.scale}, loc={self.loc})"

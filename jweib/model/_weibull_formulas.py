@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -128,10 +126,7 @@ def law_of(parameters: tuple[Array, ...]) -> tuple[Law, Array]:
     return Law(shape, scale, loc, limit), valid
 
 
-@cache
-def formula(method: str) -> Callable[..., Array]:
-    def evaluate(parameters: tuple[Array, ...], x: Array) -> Array:
-        law, valid = law_of(parameters)
-        return jnp.where(valid & ~jnp.isnan(x), _METHODS[method](law, x), jnp.nan)
-
-    return jax.jit(evaluate)
+def evaluate(parameters: tuple[Array, ...], x: Array, *, method: str) -> Array:
+    """A method of the law with these parameters; NaN where they are not valid."""
+    law, valid = law_of(parameters)
+    return jnp.where(valid & ~jnp.isnan(x), _METHODS[method](law, x), jnp.nan)

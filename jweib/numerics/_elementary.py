@@ -2,27 +2,43 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import ndtri
+from numpy.typing import DTypeLike
 
-
-def epsilon(like: Any) -> float:
-    """The spacing of floats at 1 in the dtype of `like`; every tolerance is a power of it."""
-    return float(jnp.finfo(like.dtype).eps)
+from jweib.numerics._tolerances import epsilon
 
 
 def polynomial(coefficients: Sequence[Array | float], x: Array) -> Array:
     """Horner's rule, lowest power first."""
-    total = jnp.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
+    total = coefficients[-1] * x + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
         total = total * x + coefficient
     return total
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(jax.jit, static_argnums=0)
+def series(coefficients: tuple[float, ...], x: Array) -> Array:
+    """A `polynomial` of constants. Its derivative is another one, not Horner's rule three times."""
+    return polynomial(coefficients, x) if len(coefficients) > 1 else jnp.full_like(x, *coefficients)
+
+
+@series.defjvp
+def _series_jvp(
+    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    slopes = tuple(power * c for power, c in enumerate(coefficients))[1:] or (0.0,)
+    return series(coefficients, *primals), series(slopes, *primals) * tangents[0]
+
+
 @jax.custom_jvp
+@jax.jit
 def log_ratio(x: Array, y: Array) -> Array:
     """log(x / y) for finite positive x and y, to a few ulps even if x / y is near 1 or overflows.
 
@@ -40,8 +56,8 @@ def log_ratio(x: Array, y: Array) -> Array:
     top, bottom = (lax.bitcast_convert_type(v, x.dtype) for v in (x_unit, y_unit))
     s = (top - bottom) / (top + bottom)  # at most 1/5 in size
     terms = 11 if info.bits == 64 else 5
-    series = polynomial([2 / (2 * j + 1) for j in range(terms)], s * s)
-    return s * series + octaves.astype(jnp.int32).astype(x.dtype) * math.log(2)
+    artanh = polynomial([2 / (2 * j + 1) for j in range(terms)], s * s)
+    return s * artanh + octaves.astype(jnp.int32).astype(x.dtype) * math.log(2)
 
 
 @log_ratio.defjvp
@@ -51,18 +67,20 @@ def _log_ratio_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, 
 
 
 def log_positive(x: Array) -> Array:
-    """log(x) for finite positive x; see `log_ratio`."""
-    return log_ratio(x, jnp.ones((), x.dtype))
+    """log(x) for finite positive x. A scalar has nothing to gain from `log_ratio`."""
+    return log_ratio(x, jnp.ones((), x.dtype)) if x.ndim else jnp.log(x)
 
 
+@jax.jit
 def exprel(x: Array) -> Array:
     """expm1(x) / x, with right derivatives through x = 0."""
     small = jnp.abs(x) < 0.1
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
-    series = polynomial([1 / math.factorial(j + 1) for j in range(11)], near)
-    return jnp.where(small, series, jnp.expm1(far) / far)
+    taylor = series(tuple(1 / math.factorial(j + 1) for j in range(11)), near)
+    return jnp.where(small, taylor, jnp.expm1(far) / far)
 
 
+@jax.jit
 def log_exprel(x: Array) -> Array:
     """The log of `exprel`, which never overflows."""
     return jnp.where(x > 0, x, 0) + jnp.log(exprel(jnp.where(x > 0, -x, x)))
@@ -73,17 +91,22 @@ def one_minus_exp(x: Array) -> Array:
     return jnp.where(x < 1, -jnp.expm1(-x), 1 - jnp.exp(-x))
 
 
+@jax.jit
 def log_one_minus_exp(log_x: Array) -> Array:
     """log(1 - exp(-x)) from log x, accurate and smooth even where x underflows or overflows."""
     x = jnp.exp(jnp.minimum(log_x, 7.0))
     small = x < 0.1
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
     # The series of log(sinh(x/2) / (x/2)).
-    even = polynomial([0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800], near * near)
+    even = series((0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800), near * near)
     return jnp.where(small, log_x - near / 2 + even, jnp.log1p(-jnp.exp(-far)))
 
 
-def exponential(key: Array, size: tuple[int, ...], dtype: Any) -> Array:
+def normal_quantile(p: Array) -> Array:
+    return ndtri(p)
+
+
+def exponential(key: Array, size: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Standard exponential draws, never exactly zero as `jax.random.exponential` can be."""
     uniform = jax.random.uniform(key, size, dtype)
-    return -log_positive(uniform + epsilon(uniform) / 2)
+    return -log_ratio(uniform + epsilon(uniform) / 2, jnp.ones((), dtype))

@@ -9,13 +9,16 @@ import math
 from fractions import Fraction
 from functools import cache
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfc, gammaln, ndtri
 
-from jweib.numerics._elementary import epsilon, polynomial
+from jweib.numerics._elementary import polynomial, series
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
+from jweib.numerics._tolerances import NOISY_NEWTON_STEP
 
 _LIFT = 16
 _ORDERS = 6
@@ -44,26 +47,27 @@ def _eta(log_ratio: Array) -> Array:
     """The signed root of 2 (e^d - 1 - d)."""
     small = jnp.abs(log_ratio) < 0.3
     near, far = jnp.where(small, log_ratio, 0), jnp.where(small, 1, log_ratio)
-    series = polynomial([2 / math.factorial(j + 2) for j in range(12)], near)
-    return log_ratio * jnp.sqrt(jnp.where(small, series, 2 * (jnp.expm1(far) - far) / far**2))
+    taylor = series(tuple(2 / math.factorial(j + 2) for j in range(12)), near)
+    return log_ratio * jnp.sqrt(jnp.where(small, taylor, 2 * (jnp.expm1(far) - far) / far**2))
 
 
+@jax.jit
 def gamma_cdf(a: Array, log_ratio: Array) -> Array:
     """P(G <= a exp(log_ratio)) for G ~ Gamma(a), with scalar a > 0."""
     d = jnp.maximum(log_ratio, -60 / jnp.minimum(a, 1))
     d = jnp.minimum(d, jnp.log1p(100 / a + 30 / jnp.sqrt(a)))
     lifted = a + _LIFT
     eta = _eta(d - jnp.log1p(_LIFT / a))
-    columns = zip(*_temme_coefficients(), strict=True)
-    series = polynomial([polynomial(c, 1 / lifted) for c in columns], jnp.clip(eta, -2, 2))
+    by_degree = polynomial(list(np.array(_temme_coefficients(), a.dtype)), 1 / lifted)
+    correction = polynomial(jnp.unstack(by_degree), jnp.clip(eta, -2, 2))
     gauss = jnp.exp(-lifted * eta**2 / 2) / jnp.sqrt(2 * math.pi * lifted)
-    far = erfc(-eta * jnp.sqrt(lifted / 2)) / 2 - gauss * series
+    far = erfc(-eta * jnp.sqrt(lifted / 2)) / 2 - gauss * correction
     # The terms x^(a + j) e^-x / Gamma(a + j + 1) that the lift skipped, by Horner's rule.
     x, terms = a * jnp.exp(d), jnp.ones_like(d)
-    for j in range(_LIFT - 1, 0, -1):
-        terms = 1 + terms * x * (1 / (a + j))
+    for inverse in jnp.unstack(1 / (a + np.arange(_LIFT - 1, 0, -1, dtype=a.dtype))):
+        terms = 1 + terms * x * inverse
     big = jnp.maximum(a, 10)
-    stirling = polynomial([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188], big**-2) / big
+    stirling = series((1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188), big**-2) / big
     log_peak = jnp.where(
         a > 10, -jnp.log(2 * math.pi * a) / 2 - stirling, a * jnp.log(a) - a - gammaln(a + 1)
     )
@@ -81,7 +85,7 @@ def _excess(log_ratio: Array, a: Array, p: Array) -> Array:
 
 def _solve_quantile(a: Array, p: Array) -> Array:
     spread = 1 / jnp.sqrt(a)
-    x = solve(lambda x: _excess(x * spread, a, p), ndtri(p) / 2, tolerance=epsilon(a) ** 0.45)
+    x = solve(lambda x: _excess(x * spread, a, p), ndtri(p) / 2, tolerance=NOISY_NEWTON_STEP(a))
     return x * spread
 
 

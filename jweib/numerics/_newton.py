@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.numerics._elementary import epsilon
 from jweib.numerics._roots import choose
+from jweib.numerics._tolerances import NEWTON_VECTOR_STEP, Tolerance, epsilon
 
 _MAX_EVALUATIONS = 300
+_SHORTEST_STEP = Tolerance(2)  # as a share of Newton's, which may itself be 1 / epsilon too long
 
 
 class Maximum(NamedTuple):
@@ -18,6 +19,8 @@ class Maximum(NamedTuple):
     value: Array
     converged: Array
     """True only at a strict local maximum, reached by a last step that was negligible."""
+    hessian: Array
+    """From just before that step."""
 
 
 class _Climb(NamedTuple):
@@ -27,6 +30,7 @@ class _Climb(NamedTuple):
     length: Array
     converged: Array
     evaluations: Array
+    hessian: Array
 
 
 def ascent_step(curvature: Array, gradient: Array) -> tuple[Array, Array]:
@@ -86,17 +90,31 @@ def maximize(
         size = jnp.max(jnp.abs(step) / (1 + jnp.abs(x)))
         noise = 64 * eps * (magnitude + jnp.abs(value))
         accepted = (value >= s.value - noise) & jnp.isfinite(value) & jnp.isfinite(size)
-        converged = definite & (size <= eps**0.55)
-        moved = _Climb(x, value, step, jnp.minimum(1, 1 / size), converged, s.evaluations + 1)
+        converged = definite & (size <= NEWTON_VECTOR_STEP(start))
+        moved = _Climb(
+            x, value, step, jnp.minimum(1, 1 / size), converged, s.evaluations + 1, hessian
+        )
         shortened = s._replace(length=s.length / 3, evaluations=s.evaluations + 1)
         return choose(accepted, moved, shortened)
 
     def climbing(s: _Climb) -> Array:
-        going = (s.evaluations < _MAX_EVALUATIONS) & (s.length > eps**2) & inside(s.x)
+        going = (
+            (s.evaluations < _MAX_EVALUATIONS) & (s.length > _SHORTEST_STEP(start)) & inside(s.x)
+        )
         return going & ~s.converged & ~jnp.asarray(skip)
 
     one = jnp.ones((), start.dtype)
-    first = _Climb(start, -jnp.inf * one, 0 * start, one, jnp.array(False), jnp.int32(0))
+    first = _Climb(
+        start,
+        -jnp.inf * one,
+        0 * start,
+        one,
+        jnp.array(False),
+        jnp.int32(0),
+        0 * jnp.outer(start, start),
+    )
     last = lax.while_loop(climbing, advance, first)
     converged = last.converged & inside(last.x)
-    return Maximum(jnp.where(converged, last.x + last.step, last.x), last.value, converged)
+    return Maximum(
+        jnp.where(converged, last.x + last.step, last.x), last.value, converged, last.hessian
+    )

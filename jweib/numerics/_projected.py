@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.numerics._elementary import epsilon
 from jweib.numerics._newton import ascent_step, value_gradient_hessian
+from jweib.numerics._tolerances import Tolerance, epsilon
 
 _LENGTHS = (1.0, 0.5, 0.2, 0.05, 0.01, 1e-3)
 _SETTLING_STEPS = 300
+_SETTLED_STEP = Tolerance(0.7)  # well inside the last smoothing, where Newton's method is quadratic
+_STALLED_GAIN = Tolerance(0.4)  # rounding can keep steps going; at the end, this little is as good
 
 
 def minimize_smoothed(
@@ -53,9 +55,10 @@ def minimize_smoothed(
             gained, jnp.minimum(widen * reach, 2), jnp.minimum(reach, size) * lengths[-1] / 4
         )
         promised = jnp.abs(gradient @ newton) / value
-        settled = (step >= steps) & ((size <= eps**0.7) | (reach <= eps) | (promised <= 16 * eps))
-        # Rounding can keep the steps going; at the end, a promised gain this small is as good.
-        settled |= (step + 1 == steps + _SETTLING_STEPS) & (promised <= eps**0.4)
+        settled = (step >= steps) & (
+            (size <= _SETTLED_STEP(x)) | (reach <= eps) | (promised <= 16 * eps)
+        )
+        settled |= (step + 1 == steps + _SETTLING_STEPS) & (promised <= _STALLED_GAIN(x))
         return jnp.where(gained, trials[best], x), reach, settled, step + 1
 
     def going(carry: tuple[Array, Array, Array, Array]) -> Array:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.numerics._elementary import epsilon
+from jweib.numerics._tolerances import HALF_THE_DIGITS, NEWTON_STEP, epsilon
 
 MAX_STEPS = 120
 
@@ -45,7 +45,7 @@ def find_root(
     low: Array | float = -jnp.inf,
     high: Array | float = jnp.inf,
     reach: Array | float = 1.0,
-    limit: Array | float = jnp.inf,
+    limit: Array | float | None = None,
     state: Any = None,
     skip: Array | bool = False,
 ) -> Root:
@@ -70,21 +70,14 @@ def find_root(
         move = jnp.where(settled | trusted, newton, jnp.where(value < 0, width, -width) / 2)
         move = jnp.clip(move, -s.reach, s.reach)
         x = jnp.where(jnp.isnan(value), jnp.nan, s.x + move)
-        escaped = (jnp.abs(s.x) > limit) & (width == jnp.inf) & (move * s.x > 0)
-        x = jnp.where(escaped, x * jnp.inf, x)
+        if limit is not None:
+            escaped = (jnp.abs(s.x) > limit) & (width == jnp.inf) & (move * s.x > 0)
+            x = jnp.where(escaped, x * jnp.inf, x)
         done = settled | (width <= rounding * (1 + jnp.abs(s.x))) | ~jnp.isfinite(x)
         reach = jnp.where(jnp.abs(move) < s.reach, s.reach, 2 * s.reach)
-        return _Search(
-            jnp.where(s.done, s.x, x),
-            low,
-            high,
-            reach,
-            move,
-            s.moved,
-            s.done | done,
-            choose(s.done, s.state, new_state),
-            s.steps + 1,
-        )
+        if start.ndim:  # elements that are done wait for the others
+            (x, new_state), done = choose(s.done, (s.x, s.state), (x, new_state)), s.done | done
+        return _Search(x, low, high, reach, move, s.moved, done, new_state, s.steps + 1)
 
     def full(value: Array | float) -> Array:
         return jnp.full_like(start, value)
@@ -106,7 +99,7 @@ def solve(function: Callable[[Array], Array], start: Array, **options: Any) -> A
         value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
         return value, slope, None
 
-    options.setdefault("tolerance", epsilon(start) ** 0.6)
+    options.setdefault("tolerance", NEWTON_STEP(start))
     root = find_root(with_slope, start, **options)
     return jnp.where(root.converged, root.x, jnp.nan)
 
@@ -136,7 +129,7 @@ def golden_maximum(
     Ties go to the left. The last bracket is about the root of the rounding error wide.
     """
     ratio = (3 - 5**0.5) / 2
-    steps = math.ceil(math.log(epsilon(like)) / 2 / math.log(1 - ratio))
+    steps = math.ceil(math.log(HALF_THE_DIGITS(like)) / math.log(1 - ratio))
 
     def narrow(_: int, carry: tuple[Array, Array, Array, Array, Any]) -> Any:
         low, high, best, value, extra = carry

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jweib.inference._options import Parameters
 from jweib.model._weibull import Weibull
 from jweib.plot._canvas import Axes, add_legend, labelled_axes
 from jweib.plot._subjects import describe_law, law_to_plot, named, one_sample, shade_bounds
@@ -28,7 +29,7 @@ def reliability(
     data: Any,
     *,
     ax: Axes = None,
-    parameters: int = 2,
+    parameters: Parameters = 2,
     confidence_level: float | None = 0.95,
     times: Any = None,
 ) -> Axes:
@@ -51,7 +52,7 @@ def reliability(
     return ax
 
 
-def hazard(data: Any, *, ax: Axes = None, parameters: int = 2, times: Any = None) -> Axes:
+def hazard(data: Any, *, ax: Axes = None, parameters: Parameters = 2, times: Any = None) -> Axes:
     """The failure rate against time, for a sample, a fit, a `Weibull`, or a mapping of them."""
     items = named(data)
     laws = [law_to_plot(item, parameters) for *_, item in items]

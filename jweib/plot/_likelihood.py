@@ -6,7 +6,8 @@ from math import erf
 import numpy as np
 
 from jweib.estimation._fit import fit
-from jweib.estimation._fit3 import fit3_outcome, profile_curve
+from jweib.estimation._fit3 import fit3_outcome
+from jweib.estimation._three_parameter import profile_curve
 from jweib.inference._interval import interval
 from jweib.model._arguments import probability
 from jweib.model._call import Call

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jweib.estimation._positions import plotting_positions
+from jweib.inference._options import Parameters
 from jweib.model._data import rows_of
 from jweib.plot._canvas import Axes, add_legend, labelled_axes, log_time_axis
 from jweib.plot._subjects import Groups, describe_law, law_to_plot, named, one_sample, shade_bounds
@@ -20,7 +21,11 @@ def _to_paper(p: np.ndarray) -> np.ndarray:
 
 
 def probability(
-    data: Groups, *, ax: Axes = None, parameters: int = 2, confidence_level: float | None = 0.95
+    data: Groups,
+    *,
+    ax: Axes = None,
+    parameters: Parameters = 2,
+    confidence_level: float | None = 0.95,
 ) -> Axes:
     """Weibull probability paper for a sample, or a mapping of labelled samples.
 

@@ -9,6 +9,7 @@ import numpy as np
 from jweib.estimation._fit import fit
 from jweib.estimation._fit3 import fit3
 from jweib.inference._interval import interval
+from jweib.inference._options import Parameters
 from jweib.model._arguments import check_choice
 from jweib.model._data import Data, LifeData, from_rows, rows_of
 from jweib.model._weibull import Weibull
@@ -40,7 +41,7 @@ def describe_law(dist: Weibull) -> str:
     return text + (f", loc {dist.loc:.4g}" if dist.loc else "")
 
 
-def law_to_plot(item: Any, parameters: int) -> Weibull:
+def law_to_plot(item: Any, parameters: Parameters) -> Weibull:
     """A distribution as given, that of a result, or one fitted to a sample."""
     check_choice("parameters", parameters, (2, 3))
     dist = getattr(item, "dist", item)

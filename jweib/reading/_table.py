@@ -11,7 +11,7 @@ from jweib.reading._cells import Grid, Line
 from jweib.reading._numbers import Cell, as_text, is_number
 from jweib.runtime._errors import DataError
 
-Choice = str | int | None
+ColumnChoice = str | int | None
 """A column's header, its number from 1, "none" for no such column, or None to look for it."""
 
 _PREAMBLE = 50  # lines that may stand above the data
@@ -89,7 +89,7 @@ def _header_position(lines: list[Line], chosen: set[str]) -> tuple[int | None, i
     return None, start
 
 
-def find_table(grid: Grid, choices: Mapping[str, Choice]) -> Table:
+def find_table(grid: Grid, choices: Mapping[str, ColumnChoice]) -> Table:
     chosen = {c.casefold() for c in choices.values() if isinstance(c, str) and not c.isdecimal()}
     position, start = _header_position(grid.lines, chosen - {"none"})
     titles, lines = grid.lines[: start if position is None else position], grid.lines[start:]
@@ -149,7 +149,7 @@ def _partly_status(codes: set[str]) -> bool:
     return any(len(code) > 1 for code in known) or ("f" in known and len(codes) == 2)
 
 
-def assign_roles(table: Table, choices: Mapping[str, Choice]) -> dict[str, int]:
+def assign_roles(table: Table, choices: Mapping[str, ColumnChoice]) -> dict[str, int]:
     """The column of each role, by the caller's choice, then by header, then by content."""
     roles = {r: _locate(table, r, c) for r, c in choices.items() if c not in (None, "none")}
     if len(set(roles.values())) < len(roles):

@@ -1,38 +1,41 @@
-"""Compiling for calls from the host, and keeping what was compiled between runs of a command."""
+"""Compiling a function for calls from the host: once, and by way of the cache if it is ours."""
 
-import hashlib
-import io
-import os
-import pickle
-import platform
-import sys
-import tempfile
+import gc
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
 
-from jweib.runtime._device import on_cpu
+from jweib.runtime import _cache
+from jweib.runtime._cache_keys import jax_settings, key_of
+from jweib.runtime._effort import Effort, Options
 
-# XLA options for CPU; any that the installed version does not know are left out.
-# Chunks run on our own threads, which fill the cores, so splitting loops again only adds hand-offs.
-_FOR_CHUNKS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_prefer_vector_width": 512,
-}
-# For one sample, compiling is nearly all the cost, and the older code generator is a third faster.
-_FOR_ONE_SAMPLE = {"xla_cpu_use_fusion_emitters": False}
+_Value = TypeVar("_Value")
 
-_store: Path | None = None
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Tracing makes many objects and little garbage, and looking for it takes a sixth of the time.
+
+    Of overlapping threads, only the one that turned the collector off turns it on again.
+    """
+    enabled = gc.isenabled()
+    if enabled:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @cache
-def _accepted(option: str, value: Any) -> bool:
+def _accepted(option: str, value: str | int | bool) -> bool:
+    """Whether this version of XLA knows the option."""
     try:
         jax.jit(lambda: 0, compiler_options={option: value}).lower().compile()
     except jax.errors.JaxRuntimeError:
@@ -40,99 +43,81 @@ def _accepted(option: str, value: Any) -> bool:
     return True
 
 
-@contextmanager
-def storing_in(folder: Path) -> Iterator[None]:
-    """Keep executables in `folder` meanwhile. A missing or damaged entry is just compiled again.
-
-    JAX's own persistent cache still traces and lowers each kernel, which takes seconds.
-    """
-    global _store
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    setting = [
-        (k, v) for k, v in sorted(os.environ.items()) if k.startswith(("JAX_", "XLA_", "JWEIB_"))
-    ]
-    identity = repr((sys.version, jax.__version__, jax.lib.__version__, platform.node(), setting))
-    digest = hashlib.sha256(identity.encode() + b"".join(map(Path.read_bytes, sources)))
-    before, _store = _store, folder / digest.hexdigest()[:16]
-    try:
-        yield
-    finally:
-        _store = before
+def _known(options: Options) -> Options:
+    return {name: value for name, value in options.items() if _accepted(name, value)}
 
 
-def _path_for(name: Any) -> Path | None:
-    if _store is None or jax.device_count() > 1:
-        return None
-    buffer = io.BytesIO()
-    pickler = pickle.Pickler(buffer)
-    pickler.fast = True  # equal names must give equal bytes, whichever objects they share
-    pickler.dump((name, jax.default_backend(), str(jnp.result_type(float))))
-    return _store / hashlib.sha256(buffer.getvalue()).hexdigest()[:32]
+@cache
+def _load_lapack() -> None:
+    """JAX links LAPACK when it first lowers a call to it, which a loaded kernel has skipped."""
+    jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), jnp.float32))
 
 
-def _load(path: Path) -> Any:
-    content = path.read_bytes()
-    if hashlib.sha256(content[32:]).digest() != content[:32]:
-        raise OSError(f"{path} is damaged")
-    return pickle.loads(content[32:])
-
-
-def _save(path: Path, value: Any) -> None:
-    content = pickle.dumps(value)
-    with suppress(OSError):
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(content).digest() + content)
-        os.replace(file.name, path)
-
-
-def stored(name: Any, compute: Callable[[], Any]) -> Any:
-    """`compute()`, by way of the store if one is in use. `name` must determine the value."""
-    path = _path_for(name)
-    if path is None:
-        return compute()
-    with suppress(OSError):
-        return _load(path)
-    value = compute()
-    _save(path, value)
+def stored(name: Hashable, compute: Callable[[], _Value]) -> _Value:
+    """`compute()`, by way of the cache. `name` must determine the value."""
+    key = key_of(name)
+    value = None if key is None else _cache.load(key)
+    if value is None:
+        with _without_collection():
+            value = compute()
+        if key is not None:
+            _cache.save(key, value)
     return value
 
 
-class HostFunction:
-    """`jax.jit` with CPU tuning, for concrete arguments only. `name` identifies it in the store."""
+def _loaded(key: bytes) -> Callable[..., Any] | None:
+    from jax.experimental.serialize_executable import deserialize_and_load
 
-    def __init__(self, function: Callable[..., Any], name: Any, *, chunks: bool) -> None:
-        self._function, self._name, self._chunks = function, (name, chunks), chunks
-        self._jitted: Any = None
-        self._loaded: dict[Any, Any] = {}
+    entry = _cache.load(key)
+    if entry is None:
+        return None
+    executable, needs_lapack = entry
+    if needs_lapack:
+        _load_lapack()
+    try:
+        return deserialize_and_load(*executable)
+    except (jax.errors.JaxRuntimeError, ValueError):
+        return None
+
+
+def _keep(key: bytes, lowered: jax.stages.Lowered, compiled: jax.stages.Compiled) -> None:
+    from jax.experimental.serialize_executable import serialize
+
+    with suppress(jax.errors.JaxRuntimeError, ValueError):  # not every backend can serialise
+        _cache.save(key, (serialize(compiled), "lapack_" in lowered.as_text()))
+
+
+class HostFunction(Generic[_Value]):
+    """`jax.jit` for concrete arguments. `name` must determine `function`; it keys the cache.
+
+    JAX's own persistent cache would still trace and lower each kernel, which takes seconds.
+    """
+
+    def __init__(self, function: Callable[..., _Value], name: Hashable, effort: Effort) -> None:
+        self._function, self._name, self._effort = function, name, effort
+        self._ready: dict[Hashable, Callable[..., _Value]] = {}
         self._lock = threading.Lock()
 
-    def _jit(self) -> Any:
-        if self._jitted is None:
-            options = (_FOR_CHUNKS if self._chunks else _FOR_ONE_SAMPLE) if on_cpu() else {}
-            options = {k: v for k, v in options.items() if _accepted(k, v)}
-            self._jitted = jax.jit(self._function, compiler_options=options)
-        return self._jitted
+    def _compile(self, signature: Hashable, args: tuple[Any, ...]) -> Callable[..., _Value]:
+        if jax.device_count() > 1 or jax.config.jax_disable_jit:  # an executable has one device
+            return jax.jit(self._function, compiler_options=_known(self._effort.options))
+        key = key_of((self._name, str(self._effort.options), str(signature)))
+        loaded = None if key is None else _loaded(key)
+        if loaded is not None:
+            return loaded
+        with _without_collection():
+            lowered = jax.jit(self._function).lower(*args)
+        compiled = lowered.compile(_known(self._effort.options))
+        if key is not None:
+            _keep(key, lowered, compiled)
+        return compiled
 
-    def _from_store(self, path: Path, args: tuple[Any, ...]) -> Any:
-        from jax.experimental.serialize_executable import deserialize_and_load, serialize
-
-        with suppress(OSError, jax.errors.JaxRuntimeError):
-            return deserialize_and_load(*_load(path))
-        lowered = self._jit().lower(*args)
-        executable = lowered.compile()
-        if "custom_call" not in lowered.as_text():  # only lowering sets up what those call
-            with suppress(jax.errors.JaxRuntimeError):  # some cannot be saved once they have run
-                _save(path, serialize(executable))
-        return executable
-
-    def __call__(self, *args: Any) -> Any:
-        path = None
-        if _store is not None:
-            leaves, tree = jax.tree.flatten(args)
-            path = _path_for((self._name, str(tree), [(x.shape, str(x.dtype)) for x in leaves]))
-        with self._lock:
-            if path is not None and path not in self._loaded:
-                self._loaded[path] = self._from_store(path, args)
-            function = self._jit() if path is None else self._loaded[path]
-        return function(*args)
+    def __call__(self, *args: Any) -> _Value:
+        leaves, tree = jax.tree.flatten(args)
+        shapes = tuple((x.shape, x.dtype) for x in leaves)
+        signature = tree, shapes, jax_settings(), jax.config.jax_disable_jit
+        if signature not in self._ready:
+            with self._lock:
+                if signature not in self._ready:
+                    self._ready[signature] = self._compile(signature, args)
+        return self._ready[signature](*args)

@@ -4,7 +4,9 @@ import os
 
 import jax
 
-MEMORY_VARIABLE = "JWEIB_MEMORY_MB"
+from jweib.runtime._settings import megabytes
+
+_MEMORY_VARIABLE = "JWEIB_MEMORY_MB"
 
 _HOST_MEMORY_MB = 512
 
@@ -19,10 +21,7 @@ def cores() -> int:
 
 def memory_budget() -> int:
     """Bytes of working memory: for the whole process on CPU, for each device otherwise."""
-    setting = os.environ.get(MEMORY_VARIABLE)
-    if setting is not None:
-        if not setting.isdecimal() or int(setting) == 0:
-            raise ValueError(f"{MEMORY_VARIABLE} must be a positive whole number, not {setting!r}")
-        return int(setting) << 20
+    if setting := megabytes(_MEMORY_VARIABLE):
+        return setting
     stats = None if on_cpu() else jax.local_devices()[0].memory_stats()
     return stats["bytes_limit"] // 4 if stats else _HOST_MEMORY_MB << 20

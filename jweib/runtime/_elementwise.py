@@ -1,7 +1,8 @@
 """Running a function that broadcasts over its arguments, as the methods of a law do."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -9,14 +10,29 @@ import numpy as np
 from jax import Array
 
 from jweib.runtime._arrays import Numeric
+from jweib.runtime._compiling import HostFunction
+from jweib.runtime._effort import Effort
 from jweib.runtime._errors import DataError
 from jweib.runtime._padding import bucket
 from jweib.runtime._precision import Precision, eagerly
 
 
-def elementwise(function: Callable[..., Array], *args: Any) -> Numeric:
-    """Apply a jitted, broadcasting `function` of pytrees under the precision rule."""
-    precision = Precision(args)
+@lru_cache(maxsize=64)
+def _jitted(function: Callable[..., Array], static: tuple[tuple[str, Hashable], ...]) -> Any:
+    return jax.jit(partial(function, **dict(static)))
+
+
+@lru_cache(maxsize=128)
+def _compiled(
+    function: Callable[..., Array], static: tuple[tuple[str, Hashable], ...]
+) -> HostFunction[Array]:
+    name = "elementwise", function, static
+    return HostFunction(_jitted(function, static), name, Effort.DEFAULT)
+
+
+def elementwise(function: Callable[..., Array], *args: Any, **static: Hashable) -> Numeric:
+    """Apply a broadcasting `function` of pytrees under the precision rule."""
+    precision, options = Precision(args), tuple(static.items())
     leaves, tree = jax.tree.flatten(args)
     try:
         shape = np.broadcast_shapes(*(leaf.shape for leaf in leaves))
@@ -24,11 +40,21 @@ def elementwise(function: Callable[..., Array], *args: Any) -> Numeric:
         shapes = ", ".join(str(leaf.shape) for leaf in leaves)
         raise DataError(f"the parameters and the argument do not broadcast: {shapes}") from None
     if precision.direct:
-        return function(*jax.tree.map(precision.cast, args))
+        return _jitted(function, options)(*jax.tree.map(precision.cast, args))
     size = math.prod(shape)
     flat = np.ones((len(leaves), bucket(size)), precision.dtype)
     for row, leaf in zip(flat, leaves, strict=True):
         row[:size].reshape(shape)[...] = precision.cast(leaf)
     with eagerly(precision.dtype):
-        out = np.array(function(*jax.tree.unflatten(tree, list(flat))))
+        out = np.array(_compiled(function, options)(*tree.unflatten(list(flat))))
     return precision.deliver(out[:size].reshape(shape))
+
+
+def generate(function: Callable[..., Array], key: Array, like: Any, **static: Hashable) -> Numeric:
+    """`function(key, dtype=..., **static)`, in the precision that goes with the pytree `like`."""
+    precision = Precision(like, key)
+    options = (*static.items(), ("dtype", precision.dtype.name))
+    if precision.direct:
+        return _jitted(function, options)(key)
+    with eagerly(precision.dtype):
+        return np.asarray(_compiled(function, options)(key))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,8 @@ from jax import Array
 
 from jweib.runtime._arrays import is_traced
 from jweib.runtime._device import on_cpu
+
+_Tree = TypeVar("_Tree")
 
 
 def _is_key(leaf: Any) -> bool:
@@ -47,6 +49,10 @@ class Precision:
             double = not self.traced or jnp.result_type(float) == np.float64
         self.dtype = np.dtype(np.float64 if double else np.float32)
 
+    def receive(self, tree: _Tree) -> _Tree:
+        """Inputs as the kind of array that the call will work on."""
+        return tree if self.direct else jax.tree.map(np.asarray, tree)
+
     def cast(self, leaf: Any) -> Any:
         """A leaf in the working dtype. Host arrays are copied: JAX may remember an array's mode."""
         if not isinstance(leaf, np.ndarray):
@@ -56,7 +62,7 @@ class Precision:
                 return jnp.asarray(leaf, self.dtype)
         return np.array(leaf, self.dtype)
 
-    def deliver(self, tree: Any) -> Any:
+    def deliver(self, tree: _Tree) -> _Tree:
         """Results as the kind of array that came in."""
         if not self.returns_jax:
             return jax.tree.map(lambda leaf: np.asarray(leaf)[()], tree)

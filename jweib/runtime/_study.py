@@ -11,29 +11,42 @@ from jax import Array
 
 from jweib.runtime._budget import Cost, chunk_rows, cost_of
 from jweib.runtime._compiling import HostFunction, stored
+from jweib.runtime._device import on_cpu
+from jweib.runtime._effort import Effort
 from jweib.runtime._precision import eagerly
 from jweib.runtime._progress import progress_bar
 from jweib.runtime._replicates import Replicate, index_words, replicate_block
 from jweib.runtime._threads import run_jobs
 
+_BRIEF_REPLICATES = 4096  # the number for which the chunks of every brief study are sized
+
 
 @lru_cache(maxsize=128)
-def _compiled_block(function: Replicate, count: int) -> Callable[..., Any]:
-    return HostFunction(partial(replicate_block, function, count), (function, count), chunks=True)
+def _compiled_block(function: Replicate, count: int, effort: Effort) -> Callable[..., Any]:
+    block = partial(
+        replicate_block, lambda arguments, key: _jitted(function)(key, arguments), count
+    )
+    return HostFunction(block, ("replicates", function, count), effort)
 
 
 @lru_cache(maxsize=128)
 def _describe(function: Replicate, tree: Any, leaves: tuple[Any, ...], _: bool) -> tuple[Cost, Any]:
-    traced = jax.jit(lambda key, arguments: function(arguments, key))
+    traced = _jitted(function)
     inputs = tree.unflatten(leaves)
-    name = function, str(inputs)
+    name = "cost", function, str(inputs)
     return stored(name, lambda: (cost_of(traced, *inputs), traced.eval_shape(*inputs)))
 
 
 class Study:
-    """Replicates of one function, computed from the host on all local devices."""
+    """Replicates of one function, computed from the host on all local devices.
 
-    def __init__(self, function: Replicate, arguments: Any, key: Array, dtype: Any) -> None:
+    A `brief` study is compiled with less effort, and once for any number of replicates.
+    """
+
+    def __init__(
+        self, function: Replicate, arguments: Any, key: Array, dtype: Any, *, brief: bool = False
+    ) -> None:
+        self._brief = brief and on_cpu()
         self._function, self._inputs, self._dtype = function, (arguments, key), dtype
         leaves, tree = jax.tree.flatten((key, arguments))
         abstract = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves)
@@ -45,9 +58,10 @@ class Study:
     ) -> Iterator[Any]:
         """Yield `digest` of each successive chunk of replicates, stacked as NumPy arrays."""
         devices = jax.local_devices()
-        size = chunk_rows(self._cost, count)
+        size = chunk_rows(self._cost, _BRIEF_REPLICATES if self._brief else count)
+        effort = Effort.MODERATE if self._brief else Effort.CHUNKS
         with eagerly(self._dtype):
-            block = _compiled_block(self._function, size)
+            block = _compiled_block(self._function, size, effort)
             inputs = [jax.device_put(self._inputs, device) for device in devices]
 
         def work(first: int) -> tuple[int, Any]:
@@ -70,3 +84,9 @@ class Study:
                 whole[first : first + len(piece)] = piece
             first += len(pieces[0])
         return out
+
+
+@lru_cache(maxsize=128)
+def _jitted(function: Replicate) -> Any:
+    """`function` of (key, arguments), traced once for its cost, its shapes and its replicates."""
+    return jax.jit(lambda key, arguments: function(arguments, key))

@@ -12,6 +12,7 @@ from jax.custom_batching import custom_vmap
 from jweib.runtime._budget import cost_of, tile_rows
 from jweib.runtime._device import on_cpu
 
+_FEW_ROWS = 4  # so few are better taken in turn: batching a loop is slow to trace and compile
 _MIN_LANES = 8  # fewer rows than this do not fill a vector register
 
 
@@ -28,7 +29,8 @@ def map_tiles(function: Callable[[Any], Any], batch: Any, *, lanes: bool = False
     """
     function = jax.jit(function)
     rows = jax.tree.leaves(batch)[0].shape[0]
-    tile = min(rows, tile_rows(cost_of(function, one_row(batch))))
+    few = rows <= _FEW_ROWS and on_cpu()
+    tile = 1 if few else min(rows, tile_rows(cost_of(function, one_row(batch))))
 
     def on_tile(part: Any) -> Any:
         if tile == 1:

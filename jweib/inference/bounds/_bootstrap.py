@@ -6,19 +6,21 @@ that cannot be redrawn (intervals, truncation) are given random weights instead.
 With three parameters the bounds are percentiles of the refitted quantity.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jweib.estimation._fit3 import Estimate3, fit3_kernel, three_parameter
+from jweib.estimation._bent_axis import BentFrame
+from jweib.estimation._fit3 import fit3_kernel
 from jweib.estimation._mle import Estimate, maximum_likelihood
+from jweib.estimation._three_parameter import Estimate3, three_parameter
 from jweib.inference.bounds._quantities import LogFrame, Target, line_of
 from jweib.inference.bounds._three_parameter import value_of
 from jweib.inference.resampling._draws import bend_hazards, draw_rows
-from jweib.inference.resampling._plans import Layout, Plan, layout_of, plan_of
-from jweib.inference.resampling._tails import Tails, draw_with, resample
+from jweib.inference.resampling._plans import Layout, Plan, fitted_hazards, layout_of, plan_of
+from jweib.inference.resampling._tails import Tails, resample
 from jweib.model._call import Call, earliest
 from jweib.model._ordering import sort_rows
 from jweib.model._rows import Rows
@@ -26,6 +28,9 @@ from jweib.model._status import first_fault
 from jweib.model._validation import count_fault
 from jweib.numerics._elementary import exponential, exprel
 from jweib.runtime._arrays import Numeric
+from jweib.runtime._choice import Choice
+from jweib.runtime._draws import draw_with
+from jweib.runtime._stages import composed, stage
 
 
 def _reweighted(key: Array, rows: Rows) -> Rows:
@@ -35,17 +40,20 @@ def _reweighted(key: Array, rows: Rows) -> Rows:
     return rows._replace(count=jnp.where(rows.live, rows.weight + spread * noise, 0))
 
 
+_count_fault = stage(count_fault)
+
+
 def _source(
     rows: Rows, fit: Estimate | Estimate3, layout: Layout | None
 ) -> tuple[Plan | Rows, Array]:
     """What resamples are drawn from: a plan if there is a `layout`, and otherwise the rows."""
     if layout is None:
-        return rows, count_fault(rows)
+        return rows, _count_fault(rows)
     rows = sort_rows(rows)
-    return plan_of(rows, fit.log_cumhazard(rows), layout)
+    return plan_of(rows, fitted_hazards(rows, fit), layout)
 
 
-def _values(line: Array, frame: LogFrame, at: Array, of: str) -> Array:
+def _values(line: Array, frame: LogFrame, of: Choice, at: Array) -> Array:
     def value(at: Array) -> Array:
         target = Target(of, at, frame)
         return target.value(target.coordinate(line))
@@ -53,15 +61,31 @@ def _values(line: Array, frame: LogFrame, at: Array, of: str) -> Array:
     return jax.vmap(value)(at)
 
 
-def _prepare_two(rows: Rows, loc: Array, at: Array, *, of: str, layout: Layout | None) -> Any:
+@stage
+def _estimates_two(fit: Estimate, of: Choice, at: Array) -> tuple[Array, Array, LogFrame]:
+    line, frame = line_of(fit), LogFrame(fit.loc, fit.unit)
+    return _values(line, frame, of, at), line, frame
+
+
+@composed
+def _prepare_two(
+    rows: Rows, loc: Array, of: Choice, at: Array, *, layout: Layout | None
+) -> tuple[tuple[Array, tuple[Any, ...]], Array]:
     fit = maximum_likelihood(rows, loc)
     source, fault = _source(rows, fit, layout)
-    line, frame = line_of(fit), LogFrame(loc, fit.unit)
-    return (_values(line, frame, at, of), (source, line, frame)), first_fault(fit.fault, fault)
+    estimates, line, frame = _estimates_two(fit, of, at)
+    return (estimates, (source, line, frame)), first_fault(fit.fault, fault)
 
 
 def _draw_two(
-    key: Array, source: Any, line: Array, frame: LogFrame, at: Array, *, of: str, layout: Layout
+    key: Array,
+    source: Plan | Rows,
+    line: Array,
+    frame: LogFrame,
+    of: Choice,
+    at: Array,
+    *,
+    layout: Layout,
 ) -> tuple[Array, Array]:
     # The refit estimates a true log cumulative hazard u as ratio * u - shift.
     if isinstance(source, Plan):
@@ -72,17 +96,22 @@ def _draw_two(
         ratio = refit.shape / jnp.exp(line[0])
         shift = refit.offset - ratio * line[1]
     corrected = jnp.stack([line[0] - jnp.log(ratio), (line[1] - shift) / ratio])
-    return _values(corrected, frame, at, of), refit.fault
+    return _values(corrected, frame, of, at), refit.fault
 
 
-def _prepare_three(rows: Rows, fit: Estimate3, at: Array, *, of: str, layout: Layout | None) -> Any:
+def _estimates_three(frame: BentFrame, point: Array, of: Choice, at: Array) -> Array:
+    return jax.vmap(lambda at: value_of(of, at, frame, point))(at)
+
+
+def _prepare_three(
+    rows: Rows, fit: Estimate3, of: Choice, at: Array, *, layout: Layout | None
+) -> tuple[tuple[Array, tuple[Any, ...]], Array]:
     source, fault = _source(rows, fit, layout)
-    estimate = jax.vmap(lambda at: value_of(of, at, fit.frame, fit.vector))(at)
-    return (estimate, (source, fit)), fault
+    return (_estimates_three(fit.frame, fit.vector, of, at), (source, fit)), fault
 
 
 def _draw_three(
-    key: Array, source: Any, fit: Estimate3, at: Array, *, of: str, layout: Layout
+    key: Array, source: Plan | Rows, fit: Estimate3, of: Choice, at: Array, *, layout: Layout
 ) -> tuple[Array, Array]:
     if isinstance(source, Plan):
         # Refit on a standard scale, where small gaps survive rounding, then map the frame back.
@@ -97,33 +126,44 @@ def _draw_three(
     else:
         refit, fault = three_parameter(_reweighted(key, source))
         frame = refit.frame
-    return jax.vmap(lambda at: value_of(of, at, frame, refit.vector))(at), fault
+    return _estimates_three(frame, refit.vector, of, at), fault
+
+
+class Bootstrap(NamedTuple):
+    estimate: Numeric
+    """At each point."""
+    tails: Tails
+    fault: Numeric
+    fit: Estimate3 | None
+    """With three parameters."""
 
 
 def bootstrap(
     call: Call,
     loc: Numeric | None,
-    of: str,
+    of: Choice,
     at: Numeric,
     *,
+    key: Array,
+    count: int,
+    alpha: Numeric | float = 0.0,
     observed: Numeric | None = None,
-    **sampling: Any,
-) -> tuple[Numeric, Tails, Numeric, Estimate3 | None]:
-    """The estimates at each `at`, the tails of their draws, the fault, and any three-parameter fit.
-
-    `loc` is None if it is to be estimated. `observed` is the value that the p-values are for.
-    """
-    options = {"of": of, "layout": layout_of(call) if call.rows.plain else None}
-    fit = None
+) -> Bootstrap:
+    """`loc` is None if it is to be estimated. `observed` is the value that the p-values are for."""
+    layout, fit = layout_of(call, count) if call.rows.plain else None, None
     if loc is None:
         (_, fit), fault = call.map(fit3_kernel, call.rows)
         (estimate, design), later = call.map(
-            _prepare_three, call.rows, fit, shared=(at,), **options
+            _prepare_three, call.rows, fit, shared=(of, at), layout=layout
         )
-        draw, fault = draw_with(_draw_three, **options), earliest(fault, later)
+        draw, fault = draw_with(_draw_three, layout=layout), earliest(fault, later)
     else:
-        (estimate, design), fault = call.map(_prepare_two, call.rows, loc, shared=(at,), **options)
-        draw = draw_with(_draw_two, **options)
+        (estimate, design), fault = call.map(
+            _prepare_two, call.rows, loc, shared=(of, at), layout=layout
+        )
+        draw = draw_with(_draw_two, layout=layout)
     observed = estimate[..., 0] if observed is None else call.cast(observed)
-    tails, fault = resample(call, draw, design, observed, fault, common=(at,), **sampling)
-    return estimate, tails, fault, fit
+    tails, fault = resample(
+        call, draw, design, observed, fault, key=key, count=count, alpha=alpha, common=(of, at)
+    )
+    return Bootstrap(estimate, tails, fault, fit)

@@ -1,31 +1,35 @@
 """Exact bounds and tests: Lawless's conditional method.
 
-Each `*_bound` function gives the coordinate that the true one lies below with probability p.
+The shape has a density of its own. Given the shape, the total cumulative hazard is gamma
+distributed, so a life or a reliability has a mixture of gamma distribution functions.
 """
 
 from functools import partial
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.nn import logsumexp, softmax
-from jax.scipy.special import ndtri
+from jax.nn import logsumexp, sigmoid, softmax
 
 from jweib.estimation._conditional import Configuration, capped_exp, configuration
 from jweib.estimation._mle import Estimate
-from jweib.inference.bounds._quantities import Target
+from jweib.inference.bounds._quantities import Request, ShapeEvidence, Target
 from jweib.model._rows import Rows
-from jweib.numerics._elementary import epsilon
 from jweib.numerics._gamma import gamma_cdf, log_odds
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._quadrature import half_line
 from jweib.numerics._roots import solve
+from jweib.numerics._tolerances import NOISY_NEWTON_STEP
+from jweib.runtime._choice import Choice, either
+from jweib.runtime._stages import each, stage
 from jweib.runtime._tiling import solver
 
 _TAIL_NODES = 64
 _NODES = 512  # enough for the steep gamma factor of a quantile as far out as one in a million
 
 
-def _log_tail(given: Configuration, s: Array, direction: Array | float) -> Array:
+def _log_tail(given: Configuration, s: Array, direction: Array) -> Array:
     """The log of the density's integral from s outwards."""
     points, log_weight = half_line(_TAIL_NODES, s.dtype)
     # Further out the density falls faster, so the rule is drawn in.
@@ -35,9 +39,12 @@ def _log_tail(given: Configuration, s: Array, direction: Array | float) -> Array
     )
 
 
-def _log_mass(given: Configuration) -> Array:
-    centre = -(given.width**2)
-    return jnp.logaddexp(_log_tail(given, centre, -1.0), _log_tail(given, centre, 1.0))
+@stage
+def _shape_law(rows: Rows, fit: Estimate) -> tuple[Configuration, Array]:
+    """The configuration, and the log of its density's integral."""
+    given = configuration(rows, fit)
+    directions = jnp.array([-1, 1], given.width.dtype)
+    return given, jnp.logaddexp(*jax.vmap(partial(_log_tail, given, -(given.width**2)))(directions))
 
 
 def _shape_log_odds(s: Array, given: Configuration, log_mass: Array) -> Array:
@@ -47,9 +54,14 @@ def _shape_log_odds(s: Array, given: Configuration, log_mass: Array) -> Array:
     return direction * (jnp.log1p(-jnp.exp(log_tail)) - log_tail)
 
 
-def exact_shape_log_odds(rows: Rows, fit: Estimate, shape: Array) -> Array:
-    given = configuration(rows, fit)
-    return _shape_log_odds(jnp.log(shape / fit.shape), given, _log_mass(given))
+@stage
+def _test(given: Configuration, log_mass: Array, fit: Estimate, shape: Array) -> ShapeEvidence:
+    log_odds = _shape_log_odds(jnp.log(shape / fit.shape), given, log_mass)
+    return ShapeEvidence(fit.shape / shape, sigmoid(log_odds), sigmoid(-log_odds))
+
+
+def exact_shape_test(rows: Rows, fit: Estimate, shape: Array) -> ShapeEvidence:
+    return _test(*_shape_law(rows, fit), fit, shape)
 
 
 def _shape_excess(s: Array, given: Configuration, log_mass: Array, p: Array) -> Array:
@@ -57,56 +69,81 @@ def _shape_excess(s: Array, given: Configuration, log_mass: Array, p: Array) -> 
 
 
 @solver
-def _solve_shape(given: Configuration, log_mass: Array, p: Array) -> Array:
+def _solve_shape(given: Configuration, log_mass: Array, p: Array, z: Array) -> Array:
     def excess(x: Array) -> Array:
         return _shape_excess(x * given.width, given, log_mass, p)
 
-    return given.width * solve(excess, ndtri(p) - given.width, tolerance=epsilon(p) ** 0.45)
+    return given.width * solve(excess, z - given.width, tolerance=NOISY_NEWTON_STEP(p))
 
 
-def _hazard_excess(
-    unknown: Array, known: Array, nodes: tuple[Array, ...], p: Array, *, time_unknown: bool
-) -> Array:
-    """With u the fitted and w the true log cumulative hazard at a time, compare P(w' <= w) to p."""
-    u, w = (unknown, known) if time_unknown else (known, unknown)
-    failures, z, log_hazard, top, mass = nodes
-    below = jnp.sum(mass * gamma_cdf(failures, w + (top - u) * z + log_hazard))
-    excess = log_odds(jnp.minimum(below, 1)) - log_odds(p)
-    return -excess if time_unknown else excess
+@stage
+def _shape_bound(given: Configuration, log_mass: Array, fit: Estimate, request: Request) -> Array:
+    args = given, log_mass, request.p
+    found = implicit_root(_shape_excess, _solve_shape(*args, request.z), None, *args)
+    return jnp.log(fit.shape) + found
 
 
-@solver
-def _solve_hazard(
-    known: Array, nodes: tuple[Array, ...], p: Array, spread: Array, *, time_unknown: bool
-) -> Array:
-    def unknown(x: Array) -> Array:  # with few failures, the tails are heavy
-        return known + 3 * spread * jnp.sinh(x / 3)
+class _Mixture(NamedTuple):
+    """The conditional law of the shape, as masses at the nodes z."""
 
-    def excess(x: Array) -> Array:
-        return _hazard_excess(unknown(x), known, nodes, p, time_unknown=time_unknown)
-
-    start = -ndtri(p) if time_unknown else ndtri(p)
-    return unknown(solve(excess, start, tolerance=epsilon(p) ** 0.45))
+    z: Array
+    mass: Array
+    log_hazard: Array
+    failures: Array
+    top: Array
+    failure_mean: Array
+    width: Array
 
 
-def exact_bound(rows: Rows, fit: Estimate, target: Target, p: Array) -> Array:
+@stage
+def _mixture(rows: Rows, fit: Estimate) -> _Mixture:
     given = configuration(rows, fit)
-    if target.of == "shape":
-        args = given, _log_mass(given), p
-        return jnp.log(fit.shape) + implicit_root(_shape_excess, _solve_shape(*args), None, *args)
     s, log_weight = given.nodes(_NODES)
     z = capped_exp(s)
     log_hazard = given.log_mean_hazard(z)
     mass = softmax(given.log_density(s, log_hazard) + log_weight)
-    nodes = given.failures, z, log_hazard, given.top, mass
-    time_unknown = target.of != "reliability"
-    if time_unknown:
-        known = target.log_cumhazard(fit.shape)
-    else:
-        known = fit.shape * target.frame.axis(target.at)[0] - fit.offset
-    spread = given.width * jnp.hypot(1.3, known - given.top - given.failure_mean - 1)
-    # A later time, or a lower hazard, lies further up the coordinate.
-    found = _solve_hazard(known, nodes, 1 - p, spread, time_unknown=time_unknown)
-    excess = partial(_hazard_excess, time_unknown=time_unknown)
-    found = implicit_root(excess, found, None, known, nodes, 1 - p)
-    return (found + fit.offset) / fit.shape if time_unknown else -found
+    return _Mixture(z, mass, log_hazard, given.failures, given.top, given.failure_mean, given.width)
+
+
+def _hazard_excess(unknown: Array, known: Array, law: _Mixture, p: Array, of: Choice) -> Array:
+    """With u the fitted and w the true log cumulative hazard at a time, compare P(w' <= w) to p."""
+    of_time = of.is_("reliability")
+    u, w = either(of_time, lambda: (known, unknown), lambda: (unknown, known))
+    below = jnp.sum(law.mass * gamma_cdf(law.failures, w + (law.top - u) * law.z + law.log_hazard))
+    excess = log_odds(jnp.minimum(below, 1)) - log_odds(p)
+    return either(of_time, lambda: excess, lambda: -excess)
+
+
+@solver
+def _solve_hazard(known: Array, law: _Mixture, p: Array, of: Choice, start: Array) -> Array:
+    spread = law.width * jnp.hypot(1.3, known - law.top - law.failure_mean - 1)
+
+    def unknown(x: Array) -> Array:  # with few failures, the tails are heavy
+        return known + 3 * spread * jnp.sinh(x / 3)
+
+    def excess(x: Array) -> Array:
+        return _hazard_excess(unknown(x), known, law, p, of)
+
+    return unknown(solve(excess, start, tolerance=NOISY_NEWTON_STEP(p)))
+
+
+@stage
+def _hazard_bound(law: _Mixture, fit: Estimate, of: Choice, request: Request) -> Array:
+    target, of_time = Target.under(fit, of, request.at), of.is_("reliability")
+    known, start = either(
+        of_time,
+        lambda: (fit.shape * target.place - fit.offset, -request.z),
+        lambda: (target.log_cumhazard(fit.shape), request.z),
+    )
+    args = known, law, 1 - request.p, of  # a later time, or a lower hazard, lies further up
+    found = implicit_root(_hazard_excess, _solve_hazard(*args, start), None, *args)
+    return either(of_time, lambda: -found, lambda: (found + fit.offset) / fit.shape)
+
+
+def exact_shape_bounds(rows: Rows, fit: Estimate, _: Choice, requests: Request) -> Array:
+    return each(_shape_bound, *_shape_law(rows, fit), fit, over=requests)
+
+
+def exact_bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request) -> Array:
+    """For the scale, a quantile or a reliability."""
+    return each(_hazard_bound, _mixture(rows, fit), fit, of, over=requests)

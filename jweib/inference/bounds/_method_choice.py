@@ -1,27 +1,28 @@
 """Which method of inference holds for which data, shared by `interval` and `shape_test`."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from jweib.inference._options import BoundsMethod
 from jweib.model._ordering import is_censored, is_type_two
 from jweib.model._result import Result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import require_plain
 from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._stages import branch
 
-METHODS = ("auto", "exact", "likelihood", "wald", "bootstrap", "vertex", "edge")
+_Value = TypeVar("_Value")
 
 
 def _has_exact(rows: Rows) -> Numeric:
     return is_type_two(rows) & (rows.failure_weight.sum(axis=0) >= 2)
 
 
-def settle_method(method: str, rows: Rows) -> str:
+def settle_method(method: BoundsMethod, rows: Rows) -> BoundsMethod:
     """Refuse a method that cannot use these rows, and resolve "auto" if the whole batch agrees."""
     if method in ("exact", "vertex", "edge"):
         require_plain(rows, f"method={method!r}")
@@ -38,29 +39,31 @@ def settle_method(method: str, rows: Rows) -> str:
     return "exact" if exact.all() else "auto" if exact.any() else "likelihood"
 
 
-def method_fault(method: str, rows: Rows) -> Array:
+def method_fault(method: BoundsMethod, rows: Rows) -> Array:
     if method == "exact":
         few = rows.failure_weight.sum() < 2
         return first_fault((~is_type_two(rows), Fault.NOT_TYPE_TWO), (few, Fault.ONE_FAILURE_TIME))
     return first_fault((method in ("vertex", "edge") and is_censored(rows), Fault.CENSORED))
 
 
-def by_method(method: str, rows: Rows, compute: Callable[[str], Any]) -> tuple[Any, Array]:
+def by_method(
+    method: BoundsMethod, rows: Rows, compute: Callable[[BoundsMethod], _Value]
+) -> tuple[_Value, Numeric]:
     """`compute(method)`, choosing for this one sample if it is "auto"; and whether it was exact."""
     if method != "auto":
-        return compute(method), jnp.array(method == "exact")
+        return compute(method), np.array(method == "exact")
     exact = _has_exact(rows)
-    return lax.cond(exact, lambda: compute("exact"), lambda: compute("likelihood")), exact
+    return branch(exact, lambda: compute("exact"), lambda: compute("likelihood")), exact
 
 
 class NamesItsMethod(Result):
     """A result whose method, when left to "auto", may differ from sample to sample."""
 
-    _method: str
+    _method: BoundsMethod
     _exact: Numeric
 
     @property
-    def method(self) -> Any:
+    def method(self) -> str | np.ndarray:
         """The method used: a string, or an array of them if the samples of a batch differ."""
         if self._method != "auto" or is_traced(self._exact):
             return self._method

@@ -4,7 +4,9 @@ A fit is a line (log slope, offset) in a frame. A quantity's coordinate rises wi
 so bounds on the coordinate give bounds that are in range.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -13,9 +15,10 @@ from jweib.estimation._bent_axis import BentFrame
 from jweib.estimation._mle import Estimate
 from jweib.model._likelihood import Placed, log_axis, log_likelihood, place
 from jweib.model._rows import Rows
+from jweib.numerics._implicit import with_derivatives_of
 from jweib.numerics._log_gamma import log_gamma_slope
-
-QUANTITIES = ("shape", "scale", "loc", "mean", "quantile", "reliability")
+from jweib.runtime._arrays import Numeric
+from jweib.runtime._choice import Choice, either
 
 
 class LogFrame(NamedTuple):
@@ -48,60 +51,126 @@ def line_of(fit: Estimate) -> Array:
     return jnp.stack([jnp.log(fit.shape), fit.offset])
 
 
-class Target(NamedTuple):
-    """One quantity in one frame. `of` is static, so a target is rebuilt inside each solver."""
+class Request(NamedTuple):
+    """One bound: the value that the quantity at `at` lies below with probability `p`."""
 
-    of: str
+    at: Array
+    p: Array
+    z: Array
+    """The standard normal quantile of `p`."""
+    upper: Array
+    """Nonzero for an upper bound."""
+
+
+class Answers(NamedTuple):
+    """For each request, the quantity's estimate and its bound."""
+
+    estimate: Array
+    bound: Array
+    exact: Numeric
+    """Whether the exact method gave them."""
+
+
+class ShapeEvidence(NamedTuple):
+    """A method's test of the shape, which agrees with its bounds."""
+
+    statistic: Array
+    greater: Array
+    """The p-value against a greater true shape."""
+    less: Array
+
+
+class Target(NamedTuple):
+    """One quantity in one frame."""
+
+    of: Choice
     at: Array
     frame: LogFrame | BentFrame
 
+    @classmethod
+    def under(cls, fit: Estimate, of: Choice, at: Array) -> Self:
+        return cls(of, at, LogFrame(fit.loc, fit.unit))
+
+    def by_kind(
+        self,
+        shape: Callable[[], Array],
+        reliability: Callable[[], Array],
+        life: Callable[[], Array],
+    ) -> Array:
+        """The formula for this kind of quantity. Lives are the scale, the mean and quantiles."""
+        return either(
+            self.of.is_("shape"),
+            shape,
+            lambda: either(self.of.is_("reliability"), reliability, life),
+        )
+
+    @property
+    def place(self) -> Array:
+        """Where a reliability's time lies on the axis."""
+        return self.frame.axis(self.at)[0]
+
     def log_cumhazard(self, slope: Array) -> Array:
         """The height of the line at the time that is the quantity."""
-        if self.of == "mean":
-            return log_gamma_slope(self.frame.bend / slope)
-        return jnp.log(-jnp.log1p(-self.at)) if self.of == "quantile" else jnp.zeros_like(slope)
+
+        def of_quantile() -> Array:
+            return jnp.log(-jnp.log1p(-jnp.where(self.of.is_("quantile"), self.at, 0.5)))
+
+        return either(
+            self.of.is_("mean"),
+            lambda: log_gamma_slope(self.frame.bend / slope),
+            lambda: either(self.of.is_("quantile"), of_quantile, lambda: jnp.zeros_like(slope)),
+        )
 
     def coordinate(self, line: Array) -> Array:
-        slope = jnp.exp(line[0])
-        if self.of == "shape":
-            return line[0]
-        if self.of == "reliability":
-            return line[1] - slope * self.frame.axis(self.at)[0]
-        return (line[1] + self.log_cumhazard(slope)) / slope
+        log_slope, offset = line
+        slope = jnp.exp(log_slope)
+        return self.by_kind(
+            shape=lambda: log_slope,
+            reliability=lambda: offset - slope * self.place,
+            life=lambda: (offset + self.log_cumhazard(slope)) / slope,
+        )
 
     def nuisance(self, line: Array) -> Array:
-        return line[1] if self.of == "shape" else line[0]
+        return either(self.of.is_("shape"), lambda: line[1], lambda: line[0])
 
     def line(self, coordinate: Array, nuisance: Array) -> tuple[Array, Array]:
         """The slope and offset with this coordinate and nuisance."""
-        if self.of == "shape":
-            return jnp.exp(coordinate), nuisance
-        slope = jnp.exp(nuisance)
-        if self.of == "reliability":
-            return slope, coordinate + slope * self.frame.axis(self.at)[0]
-        return slope, slope * coordinate - self.log_cumhazard(slope)
+        slope = jnp.exp(either(self.of.is_("shape"), lambda: coordinate, lambda: nuisance))
+        return slope, self.by_kind(
+            shape=lambda: nuisance,
+            reliability=lambda: coordinate + slope * self.place,
+            life=lambda: slope * coordinate - self.log_cumhazard(slope),
+        )
 
     def _value(self, coordinate: Array) -> Array:
-        if self.of == "shape":
-            return self.frame.shape_of(jnp.exp(coordinate))
-        if self.of == "reliability":
+        def reliability() -> Array:
             cumhazard = jnp.exp(jnp.minimum(-coordinate, 7))
             return jnp.where(self.frame.axis(self.at)[1], jnp.exp(-cumhazard), 1)
-        return (
-            self.frame.age_at(coordinate) if self.of == "scale" else self.frame.time_at(coordinate)
+
+        age, time = partial(self.frame.age_at, coordinate), partial(self.frame.time_at, coordinate)
+        return self.by_kind(
+            shape=lambda: self.frame.shape_of(jnp.exp(coordinate)),
+            reliability=reliability,
+            life=lambda: either(self.of.is_("scale"), age, time),
+        )
+
+    def _end_of_range(self, coordinate: Array) -> Array:
+        zero = jnp.zeros_like(coordinate)
+        floor = either(self.of.is_("mean", "quantile"), lambda: self.frame.loc, lambda: zero)
+        return either(
+            self.of.is_("reliability"),
+            lambda: jnp.where(self.frame.axis(self.at)[1] & (coordinate < 0), zero, 1),
+            lambda: jnp.where(coordinate == -jnp.inf, floor, jnp.inf),
         )
 
     def value(self, coordinate: Array) -> Array:
         """The quantity itself. An infinite coordinate gives the end of its range."""
-        reached = jnp.where(jnp.isinf(coordinate), 0, coordinate)
-        endless = jnp.isinf(coordinate) | jnp.isinf(lax.stop_gradient(self._value(reached)))
-        inner = self._value(jnp.where(endless, 0, coordinate))
-        if self.of == "reliability":
-            end = jnp.where(self.frame.axis(self.at)[1] & (coordinate < 0), 0, 1)
-        else:
-            floor = self.frame.loc if self.of in ("mean", "quantile") else 0
-            end = jnp.where(coordinate == -jnp.inf, floor, jnp.inf)
-        return jnp.where(endless, end, inner)
+        fixed, finite = lax.stop_gradient((self, jnp.where(jnp.isinf(coordinate), 0, coordinate)))
+        reached = fixed._value(finite)
+        endless = jnp.isinf(coordinate) | jnp.isinf(reached)
+        # Derivatives come from a second evaluation, which is kept away from overflow.
+        inner = with_derivatives_of(Target._value, reached, self, jnp.where(endless, 0, coordinate))
+        return jnp.where(endless, self._end_of_range(coordinate), inner)
 
 
 def loglik_at(placed: Placed, line: Array) -> Array:

@@ -3,28 +3,37 @@
 The likelihood is unbounded as loc nears the first failure, so the likelihood region is the part
 around the interior maximum, up to the saddle that separates it from that spike. A bound is the
 extreme, over the bends in the region, of the two-parameter bound with the deviance left over.
+Each quantity has kernels of its own, since its formulas in the bent frame are most of them.
 """
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtri
 
 from jweib.estimation._bent_axis import BentFrame, bent_loglik
-from jweib.estimation._fit3 import Estimate3, grid_top
 from jweib.estimation._profile_likelihood import Point, profile_point
+from jweib.estimation._three_parameter import Estimate3, grid_top
+from jweib.inference._options import BoundsMethod
 from jweib.inference.bounds._likelihood_ratio import crossing
-from jweib.inference.bounds._quantities import Target
+from jweib.inference.bounds._quantities import Answers, Request, Target
 from jweib.inference.bounds._wald import standard_error
 from jweib.model._likelihood import log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._status import Case, Fault, first_fault
-from jweib.numerics._elementary import epsilon
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import find_root, golden_maximum
+from jweib.numerics._tolerances import Tolerance
+from jweib.runtime._arrays import namespace
+from jweib.runtime._choice import Choice
+from jweib.runtime._stages import composed, each, stage
 from jweib.runtime._tiling import solver
+
+_EDGE_STEP = Tolerance(0.7)  # a secant's, on a log-likelihood that has lost digits to its cutoff
+_AT_CUTOFF = Tolerance(0.4)  # a wider gap means that the search ended at the saddle or the limit
+_AT_END = Tolerance(0.25)  # in the angle, whose square is the share: all a golden section resolves
 
 
 def regularity_fault(fit: Estimate3) -> Array:
@@ -32,30 +41,32 @@ def regularity_fault(fit: Estimate3) -> Array:
     return first_fault((~regular, Fault.IRREGULAR))
 
 
-def value_of(of: str, at: Array, frame: BentFrame, point: Array) -> Array:
+def value_of(of: Choice, at: Array, frame: BentFrame, point: Array) -> Array:
     """A quantity at point = (log slope, offset, bend)."""
     target = Target(of, at, frame._replace(bend=point[2]))
-    return target.frame.loc if of == "loc" else target.value(target.coordinate(point[:2]))
+    return target.frame.loc if of.is_("loc") else target.value(target.coordinate(point[:2]))
 
 
-def wald_bound3(rows: Rows, fit: Estimate3, of: str, at: Array, p: Array) -> Array:
+@stage
+def _wald_bound(rows: Rows, fit: Estimate3, of: Choice, request: Request) -> Array:
     """Normal on the log of the shape, the scale or loc's gap, and on the log cumulative hazard."""
+    at = request.at
 
     def working(point: Array) -> Array:
-        if of == "reliability":
+        if of.is_("reliability"):
             return Target(of, at, fit.frame._replace(bend=point[2])).coordinate(point[:2])
         value = value_of(of, at, fit.frame, point)
-        if of == "loc":
+        if of.is_("loc"):
             return -jnp.log(fit.frame.anchor - value)
-        return jnp.log(value) if of in ("shape", "scale") else value / fit.frame.span
+        return jnp.log(value) if of.is_("shape", "scale") else value / fit.frame.span
 
     spread = standard_error(partial(bent_loglik, rows=rows, frame=fit.frame), working, fit.vector)
-    bound = working(fit.vector) + ndtri(p) * spread
-    if of == "reliability":
+    bound = working(fit.vector) + request.z * spread
+    if of.is_("reliability"):
         return Target(of, at, fit.frame).value(bound)
-    if of == "loc":
+    if of.is_("loc"):
         return fit.frame.anchor - jnp.exp(-bound)
-    return jnp.exp(bound) if of in ("shape", "scale") else bound * fit.frame.span
+    return jnp.exp(bound) if of.is_("shape", "scale") else bound * fit.frame.span
 
 
 @solver
@@ -79,12 +90,12 @@ def _solve_edge(rows: Rows, fit: Estimate3, cutoff: Array, direction: Array) -> 
         return excess(point), (excess(point) - excess(previous)) / (x - distance(previous)), point
 
     top = Point(fit.frame.bend, jnp.log(fit.slope), fit.offset, fit.loglik, -jnp.ones_like(room))
-    tolerance = epsilon(room) ** 0.7
+    tolerance = _EDGE_STEP(room)
     root = find_root(
         evaluate, room / 4, low=0, high=room, reach=0.2, tolerance=tolerance, state=top
     )
     edge = root.state
-    at_cutoff = edge.loglik - cutoff < epsilon(room) ** 0.4 * (1 + jnp.abs(cutoff)) ** 0.5
+    at_cutoff = edge.loglik - cutoff < _AT_CUTOFF(room) * (1 + jnp.abs(cutoff)) ** 0.5
     edge = edge._replace(bend=jnp.where(at_cutoff | (direction > 0), edge.bend, 0))
     return jnp.where(root.converged, edge.vector, jnp.nan), at_cutoff
 
@@ -97,6 +108,7 @@ def _edge_conditions(
     return score.at[2].set(jnp.where(at_cutoff, value - cutoff, otherwise))
 
 
+@stage
 def _edge(rows: Rows, fit: Estimate3, cutoff: Array, direction: Array) -> tuple[Array, Array]:
     found, at_cutoff = _solve_edge(rows, fit, cutoff, direction)
     args = rows, fit.frame, cutoff, at_cutoff, direction
@@ -105,7 +117,7 @@ def _edge(rows: Rows, fit: Estimate3, cutoff: Array, direction: Array) -> tuple[
 
 @solver
 def _solve_extreme(
-    rows: Rows, fit: Estimate3, at: Array, cutoff: Array, side: Array, ends: Array, *, of: str
+    rows: Rows, fit: Estimate3, at: Array, cutoff: Array, side: Array, ends: Array, of: Choice
 ) -> tuple[Array, Array]:
     """The (coordinate, nuisance, bend) of the bound, and how far between `ends` that bend is."""
 
@@ -129,8 +141,7 @@ def _extreme_conditions(
     at: Array,
     cutoff: Array,
     pin: tuple[Array, Array],
-    *,
-    of: str,
+    of: Choice,
 ) -> Array:
     """On the contour, at the best nuisance, and with the quantity level along the contour."""
 
@@ -145,25 +156,61 @@ def _extreme_conditions(
     return jnp.stack([value - cutoff, score[1], jnp.where(pinned, point[2] - pin[1], level)])
 
 
-def likelihood_bound3(rows: Rows, fit: Estimate3, of: str, at: Array, p: Array) -> Array:
-    z = ndtri(p)
-    side, cutoff = jnp.where(z < 0, -1, 1).astype(z.dtype), fit.loglik - z * z / 2
-    if of == "loc":
-        bend, at_cutoff = _edge(rows, fit, cutoff, side)
-        loc = fit.frame._replace(bend=bend).loc
-        return jnp.where(at_cutoff | (side < 0), loc, fit.frame.anchor)
-    directions = jnp.array([-1, 1], z.dtype)
-    ends, _ = jax.vmap(partial(_edge, rows, fit, cutoff))(directions)
-    found, angle = _solve_extreme(rows, fit, at, cutoff, side, ends, of=of)
+def _cutoff(fit: Estimate3, z: Array) -> Array:
+    return fit.loglik - z * z / 2
+
+
+@stage
+def _extreme(rows: Rows, fit: Estimate3, of: Choice, ends: Array, request: Request) -> Array:
+    at, z = request.at, request.z
+    side, cutoff = jnp.where(z < 0, -1, 1).astype(z.dtype), _cutoff(fit, z)
+    found, angle = _solve_extreme(rows, fit, at, cutoff, side, ends, of)
     end = jnp.where(angle < 0.5, ends[0], ends[1])
-    pinned = jnp.minimum(angle, 1 - angle) < 4 * epsilon(z) ** 0.25
-    if of in ("shape", "scale"):  # both grow without limit towards the Gumbel law
+    pinned = jnp.minimum(angle, 1 - angle) < 4 * _AT_END(z)
+    if of.is_("shape", "scale"):  # both grow without limit towards the Gumbel law
         pinned |= (side > 0) & (ends[0] == 0)
         end = jnp.where((side > 0) & (ends[0] == 0), 0, end)
     found = found.at[2].set(jnp.where(pinned & (end == 0), 0, found[2]))
     finite = jnp.isfinite(found[0])
     point = jnp.where(finite, found, lax.stop_gradient(fit.vector))
-    conditions = partial(_extreme_conditions, of=of)
-    point = implicit_root(conditions, point, None, rows, fit.frame, at, cutoff, (pinned, end))
+    point = implicit_root(
+        _extreme_conditions, point, None, rows, fit.frame, at, cutoff, (pinned, end), of
+    )
     target = Target(of, at, fit.frame._replace(bend=point[2]))
     return target.value(jnp.where(finite, point[0], found[0]))
+
+
+@stage
+def _loc_bound(frame: BentFrame, ends: Array, at_cutoff: Array, request: Request) -> Array:
+    loc = frame._replace(bend=jnp.where(request.z < 0, ends[0], ends[1])).loc
+    return jnp.where(at_cutoff[1] | (request.z < 0), loc, frame.anchor)
+
+
+def _likelihood_bounds(rows: Rows, fit: Estimate3, of: Choice, requests: Request) -> Array:
+    # All requests of a call share one |z|, and so one region.
+    cutoff, directions = _cutoff(fit, requests.z[0]), np.array([-1, 1], requests.z.dtype)
+    ends, at_cutoff = each(_edge, rows, fit, cutoff, over=directions)
+    if of.is_("loc"):
+        return each(_loc_bound, fit.frame, ends, at_cutoff, over=requests)
+    return each(_extreme, rows, fit, of, ends, over=requests)
+
+
+@stage
+def _estimate(fit: Estimate3, of: Choice, at: Array) -> tuple[Array, Array]:
+    """The quantity, and whether `at` is a time below loc."""
+    return value_of(of, at, fit.frame, fit.vector), of.is_("reliability") & (at <= fit.frame.loc)
+
+
+@composed
+def three_parameter_bounds(
+    rows: Rows, fit: Estimate3, of: Choice, requests: Request, *, method: BoundsMethod
+) -> tuple[Answers, Array]:
+    estimates, below = each(_estimate, fit, of, over=requests.at)
+    fault = first_fault(regularity_fault(fit), (method == "wald" and below.any(), Fault.BELOW_LOC))
+    loglik = namespace(fit).where(fault == 0, fit.loglik, np.nan)  # solvers stop at NaN
+    fit = fit._replace(loglik=loglik)
+    if method == "wald":
+        bounds = each(_wald_bound, rows, fit, of, over=requests)
+    else:
+        bounds = _likelihood_bounds(rows, fit, of, requests)
+    return Answers(estimates, bounds, np.array(False)), fault

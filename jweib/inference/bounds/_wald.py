@@ -6,12 +6,13 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 
 from jweib.estimation._mle import Estimate
-from jweib.inference.bounds._quantities import Target, line_of, loglik_at
+from jweib.inference.bounds._quantities import Request, Target, line_of, loglik_at
 from jweib.model._rows import Rows
 from jweib.numerics._newton import ascent_step
+from jweib.runtime._choice import Choice
+from jweib.runtime._stages import each, stage
 
 
 def standard_error(
@@ -26,7 +27,12 @@ def standard_error(
     )
 
 
-def wald_bound(rows: Rows, fit: Estimate, target: Target, p: Array) -> Array:
-    line = line_of(fit)
+@stage
+def _bound(rows: Rows, fit: Estimate, of: Choice, request: Request) -> Array:
+    line, target = line_of(fit), Target.under(fit, of, request.at)
     spread = standard_error(partial(loglik_at, fit.place(rows)), target.coordinate, line)
-    return target.coordinate(line) + ndtri(p) * spread
+    return target.coordinate(line) + request.z * spread
+
+
+def wald_bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request) -> Array:
+    return each(_bound, rows, fit, of, over=requests)

@@ -26,9 +26,10 @@ def _draw_in_order(spacings: Array, plan: Plan, layout: Layout) -> Rows:
     return Rows(hazard, count, jnp.where(done == plan.stop, plan.units - plan.stop, count))
 
 
-def _draw_with_withdrawals(spacings: Array, roundings: Array, plan: Plan) -> Rows:
-    hazards = jnp.append(plan.hazards, jnp.inf)  # type: ignore[arg-type]
-    fractions = jnp.append(plan.fractions, 1)  # type: ignore[arg-type]
+def _draw_with_withdrawals(
+    spacings: Array, roundings: Array, plan: Plan, hazards: Array, fractions: Array
+) -> Rows:
+    hazards, fractions = jnp.append(hazards, jnp.inf), jnp.append(fractions, 1)
 
     def step(state: Any, draws: Any) -> tuple[Any, Rows]:
         hazard, running, failures, index = state
@@ -50,13 +51,13 @@ def _draw_with_withdrawals(spacings: Array, roundings: Array, plan: Plan) -> Row
 
 def draw_rows(key: Array, plan: Plan, layout: Layout) -> Rows:
     """One sorted resample, whose times are cumulative hazards."""
-    size = layout.failures + (0 if layout.complete else layout.withdrawals + 1)
+    size = layout.length
     key = jax.random.fold_in(key, 0 if plan.stream is None else plan.stream.astype(jnp.uint32))
     spacings = exponential(key, (size,), plan.units.dtype)
-    if plan.hazards is None:
+    if plan.hazards is None or plan.fractions is None:
         return _draw_in_order(spacings, plan, layout)
     roundings = jax.random.uniform(jax.random.fold_in(key, 2**32 - 1), (size,), spacings.dtype)
-    return _draw_with_withdrawals(spacings, roundings, plan)
+    return _draw_with_withdrawals(spacings, roundings, plan, plan.hazards, plan.fractions)
 
 
 def bend_hazards(rows: Rows, inverse_shape: Array) -> Rows:

@@ -11,16 +11,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jweib.estimation._mle import Estimate
+from jweib.estimation._three_parameter import Estimate3
 from jweib.model._arguments import whole_number
 from jweib.model._call import Call
 from jweib.model._ordering import at_risk, is_type_two
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault
-from jweib.runtime._arrays import Numeric, is_traced
-from jweib.runtime._padding import bucket
+from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._padding import SHARED_LENGTH
+from jweib.runtime._stages import stage
 
 _MAX_FAILURES = 10_000_000
+
+
+@stage
+def _stream(invariant: Array) -> Array:
+    digits = 2.0**16 if invariant.dtype == jnp.float64 else 2.0**7
+    return jnp.nan_to_num(jnp.floor(jnp.log(lax.stop_gradient(invariant)) * digits) % 2**22)
 
 
 class Plan(NamedTuple):
@@ -43,28 +52,21 @@ class Plan(NamedTuple):
         """
         if not always and self.hazards is None:
             return self
-        digits = 2.0**16 if invariant.dtype == jnp.float64 else 2.0**7
-        stream = jnp.nan_to_num(jnp.floor(jnp.log(lax.stop_gradient(invariant)) * digits) % 2**22)
-        return self._replace(stream=jnp.where(always | jnp.isinf(self.stop), stream, 0))
+        chosen = always | (self.stop == np.inf)
+        return self._replace(stream=namespace(self, invariant).where(chosen, _stream(invariant), 0))
 
 
 class Layout(NamedTuple):
-    """The static sizes of resamples, which must hold for every sample of a call."""
+    """The static form of resamples, which must hold for every sample of a call."""
 
-    failures: int
-    withdrawals: int
-    """Distinct suspension times; 0 if every sample is complete or type II."""
-    complete: bool
+    length: int
+    withdrawals: bool = False
+    """False if every sample is complete or type II."""
+    complete: bool = False
     full: bool = False
-    """Whether every sample has exactly `failures` units, so that resamples need no counts."""
-
-
-def _capacity(count: float, call: Call) -> int:
-    """Room for `count` rows, from a few sizes, so that similar samples share a compilation."""
-    size = whole_number("the number of failures", np.ceil(count), 0, _MAX_FAILURES)
-    if size <= (512 if call.small else 32):
-        return 1 << (max(size, 32 if call.small else 4) - 1).bit_length()
-    return bucket(size, 2)
+    """Whether every sample has exactly `length` units, so that resamples need no counts."""
+    most_failures: int | None = None
+    """What a sample may have, where that could not be read off its counts."""
 
 
 def _host_counts(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -83,53 +85,76 @@ def known_plan(call: Call) -> Plan:
     return Plan(*(column.sum(axis=-1) for column in _host_counts(rows)))
 
 
-def layout_of(call: Call) -> Layout:
-    rows = call.unpadded
-    length, complete = rows.time.shape[-1], rows.event is None
-    if complete and rows.count is None and not call.small:
-        return Layout(
-            whole_number("the number of failures", length, 1, _MAX_FAILURES), 0, True, True
-        )
-    if is_traced((rows.count, rows.event)):
-        return Layout(length, 0 if complete else length, complete)
-    units, failures = known_plan(call)[:2]
-    if complete:
-        return Layout(_capacity(np.max(units), call), 0, True)
+def _withdrawals(rows: Rows) -> int:
+    """The most distinct suspension times in a sample; 0 if all are complete or type II."""
+    if rows.event is None:
+        return 0
     count, failed = _host_counts(rows)
     suspended = count > failed
     if is_traced(rows.time):
-        withdrawals = int(suspended.sum(axis=-1).max())
-    else:
-        time = np.asarray(rows.time)
-        last = np.where(failed > 0, time, -np.inf).max(axis=-1, keepdims=True)
-        if np.all(~suspended | (time == last)):
-            return Layout(_capacity(np.max(failures), call), 0, False)
-        ordered = np.sort(np.where(suspended, time, np.inf), axis=-1)
-        withdrawals = 1 + int((ordered[..., 1:] > ordered[..., :-1]).sum(axis=-1).max())
-    # A resample has more failures than this about once in a billion, and is then stopped early.
-    most = np.max(np.minimum(units, failures + 6 * np.sqrt(failures) + 12))
-    return Layout(_capacity(most, call), _capacity(withdrawals, call), False)
+        return int(suspended.sum(axis=-1).max())
+    time = np.asarray(rows.time)
+    last = np.where(failed > 0, time, -np.inf).max(axis=-1, keepdims=True)
+    if np.all(~suspended | (time == last)):
+        return 0
+    ordered = np.sort(np.where(suspended, time, np.inf), axis=-1)
+    return 1 + int((ordered[..., 1:] > ordered[..., :-1]).sum(axis=-1).max())
 
 
-def plan_of(rows: Rows, log_cumhazard: Array, layout: Layout) -> tuple[Plan, Array]:
-    """The plan of sorted plain rows, given their fitted log cumulative hazards, and its fault."""
+def layout_of(call: Call, count: int | None = None) -> Layout:
+    """With the `count` of resamples, the layout may be a more general one than the data need."""
+    rows = call.unpadded
+    length, complete = rows.time.shape[-1], rows.event is None
+    if is_traced((rows.count, rows.event)):
+        room = length if complete else 2 * length + 1
+        return Layout(room, not complete, complete, most_failures=length)
+    plan, withdrawals = known_plan(call), _withdrawals(rows)
+    failures = plan.stop
+    if withdrawals:
+        # A resample has more than this about once in a billion, and is then stopped early.
+        failures = np.minimum(plan.units, failures + 6 * np.sqrt(failures) + 12)
+    most = whole_number("the number of failures", np.ceil(np.max(failures)), 0, _MAX_FAILURES)
+    if count is not None and call.draws_in_common(most + withdrawals + 1, count):
+        return Layout(SHARED_LENGTH, withdrawals=True)
+    if complete and rows.count is None and call.draws_exactly():
+        return Layout(length, complete=True, full=True)
+    needed = most if complete else most + withdrawals + 1
+    return Layout(call.room_to_draw(needed), withdrawals > 0, complete)
+
+
+@stage
+def _numbers(rows: Rows, *, most_failures: int | None) -> tuple[Plan, Array]:
     units, failures = rows.weight.sum(), rows.failure_weight.sum()
-    fault = first_fault(count_fault(rows), (failures > layout.failures, Fault.TOO_MANY_UNITS))
-    if not layout.withdrawals:
-        return Plan(units, failures), fault
+    too_many = most_failures is not None and failures > most_failures
+    return Plan(units, failures), first_fault(count_fault(rows), (too_many, Fault.TOO_MANY_UNITS))
+
+
+@stage
+def _with_withdrawals(plan: Plan, rows: Rows, log_cumhazard: Array) -> Plan:
     type_two = is_type_two(rows)
     suspended = rows.live & ~rows.failed & ~type_two
     # Tied suspensions are one withdrawal, made at the first of them.
     tied = suspended & jnp.roll(suspended, 1) & (rows.time == jnp.roll(rows.time, 1))
     first = suspended & ~tied.at[0].set(False)
     slot = jnp.cumsum(first, dtype=jnp.int32) - 1
-    nothing = jnp.zeros(layout.withdrawals, units.dtype)
+    hazard = jnp.exp(jnp.where(first, log_cumhazard, 0))
+    parts = [jnp.where(first, at_risk(rows), 0), jnp.where(first, hazard, 0)]
+    stacked = jnp.stack([*parts, jnp.where(suspended, rows.weight, 0)], axis=1)
+    running, hazards, withdrawn = jnp.zeros_like(stacked).at[slot].add(stacked, mode="drop").T
+    hazards, fractions = (
+        jnp.where(running > 0, hazards, jnp.inf),
+        withdrawn / jnp.maximum(running, 1),
+    )
+    return Plan(plan.units, jnp.where(type_two, plan.stop, jnp.inf), hazards, fractions)
 
-    def gather(values: Array, where: Array) -> Array:
-        return nothing.at[slot].add(jnp.where(where, values, 0), mode="drop")
 
-    running = gather(at_risk(rows), first)
-    hazards = gather(jnp.exp(jnp.where(first, log_cumhazard, 0)), first)
-    fractions = gather(rows.weight, suspended) / jnp.maximum(running, 1)
-    stop = jnp.where(type_two, failures, jnp.inf)
-    return Plan(units, stop, jnp.where(running > 0, hazards, jnp.inf), fractions), fault
+def plan_of(rows: Rows, log_cumhazard: Array, layout: Layout) -> tuple[Plan, Array]:
+    """The plan of sorted plain rows, given their fitted log cumulative hazards, and its fault."""
+    plan, fault = _numbers(rows, most_failures=layout.most_failures)
+    return _with_withdrawals(plan, rows, log_cumhazard) if layout.withdrawals else plan, fault
+
+
+@stage
+def fitted_hazards(rows: Rows, fit: Estimate | Estimate3) -> Array:
+    """The fitted log cumulative hazard of each row."""
+    return fit.log_cumhazard(rows)

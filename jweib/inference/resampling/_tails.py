@@ -1,7 +1,5 @@
 """Monte Carlo distributions: where they are simulated, how often, and what is read off them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -10,15 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jweib.inference._options import Alternative
 from jweib.inference.resampling._plans import Layout, Plan, known_plan
 from jweib.model._arguments import whole_number
 from jweib.model._call import Call, earliest
 from jweib.model._status import Fault
-from jweib.numerics._implicit import isolate
 from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._draws import Draw, sorted_draws
 from jweib.runtime._precision import eagerly
-from jweib.runtime._replicates import replicate_in_trace
-from jweib.runtime._study import Study
 
 _MAX_RESAMPLES = 10_000_000
 _CACHED_RESAMPLES = 100_000
@@ -26,22 +23,6 @@ _CACHED_RESAMPLES = 100_000
 
 def resample_count(n_resamples: Any) -> int:
     return whole_number("n_resamples", n_resamples, 1, _MAX_RESAMPLES)
-
-
-@dataclass(frozen=True)
-class Draw:
-    """`function(key, *design, **options) -> (statistics, fault)` for one resample."""
-
-    function: Callable[..., tuple[Array, Array]]
-    options: tuple[tuple[str, Any], ...]
-
-    def __call__(self, design: tuple[Any, ...], key: Array) -> Array:
-        statistics, _ = isolate(partial(self.function, **dict(self.options)))(key, *design)
-        return jnp.where(jnp.isnan(statistics).any(), jnp.nan, statistics)
-
-
-def draw_with(function: Callable[..., tuple[Array, Array]], **options: Any) -> Draw:
-    return Draw(function, tuple(options.items()))
 
 
 class Tails(NamedTuple):
@@ -76,24 +57,11 @@ def _read_tails(ordered: Numeric, observed: Numeric, alpha: Numeric) -> Tails:
     return Tails((total - lesser) / total, (1 + at_most) / total, low, high, failed)
 
 
-@partial(jax.jit, static_argnames=("draw", "count"))
-def _ordered_in_trace(design: Any, key: Array, *, draw: Draw, count: int) -> Array:
-    return jnp.sort(replicate_in_trace(draw, design, key, count), axis=0)
-
-
 def _tails_kernel(
     design: Any, observed: Array, common: Any, key: Array, alpha: Array, *, draw: Draw, count: int
-) -> tuple[Tails, Array]:
-    ordered = _ordered_in_trace((*design, *common), key, draw=draw, count=count)
-    return _read_tails(ordered, observed, alpha), jnp.int32(0)
-
-
-def ordered_draws(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> Numeric:
-    """The sorted draws for one design: on all cores now if possible, or else in the trace."""
-    design = jax.tree.map(lambda x: namespace(x).asarray(x, dtype), design)
-    if is_traced((design, key)):
-        return _ordered_in_trace(design, key, draw=draw, count=count)
-    return np.sort(Study(draw, design, key, dtype).collect(count), axis=0)
+) -> Tails:
+    ordered = sorted_draws(draw, (*design, *common), key, count, alpha.dtype)
+    return _read_tails(ordered, observed, alpha)
 
 
 @lru_cache(maxsize=64)
@@ -102,7 +70,7 @@ def _remembered(
 ) -> Any:
     with eagerly(dtype):
         typed = jax.random.wrap_key_data(jnp.array(key[1:], np.uint32), impl=key[0])
-    return ordered_draws(
+    return sorted_draws(
         draw, (Plan(np.array(numbers[0]), np.array(numbers[1])),), typed, count, dtype
     )
 
@@ -112,11 +80,15 @@ def _pivotal_draws(
 ) -> Numeric:
     """Draws whose law depends only on `numbers`: the units and the failures."""
     if is_traced(key) or count > _CACHED_RESAMPLES:
-        return ordered_draws(draw, (Plan(*numbers),), key, count, dtype)
+        return sorted_draws(draw, (Plan(*numbers),), key, count, dtype)
     with eagerly(dtype):
         words = (jax.random.key_impl(key), *np.asarray(jax.random.key_data(key)).tolist())
     plain = tuple(tuple(x) if isinstance(x, list) else x for x in numbers.tolist())
     return _remembered(draw, plain, words, count, dtype)
+
+
+def _all_failed(fault: Numeric) -> bool:
+    return isinstance(fault, np.ndarray | np.generic) and bool(np.all(fault))
 
 
 def _pivotal_tails(
@@ -129,22 +101,23 @@ def _pivotal_tails(
     alpha: Numeric,
 ) -> Tails:
     """Simulate once for each distinct plan in the batch."""
+
+    def under(plan: np.ndarray) -> Tails:
+        return _read_tails(_pivotal_draws(draw, plan, key, count, call.dtype), observed, alpha)
+
     groups = call.sample_shape[:-1]
     numbers = np.stack(known_plan(call)[:2], axis=-1 - len(groups))
     plans = numbers.reshape(-1, 2, *groups)
     if len(plans) == 1:
-        if not call.direct and np.all(fault):
+        if _all_failed(fault):
             plans = np.full_like(plans, 3)  # nothing will be read, so any cheap plan will do
-        return _read_tails(_pivotal_draws(draw, plans[0], key, count, call.dtype), observed, alpha)
+        return under(plans[0])
     distinct, which = np.unique(plans, axis=0, return_inverse=True)
     which = np.broadcast_to(which.reshape(numbers.shape[: -1 - len(groups)]), call.batch)
-    xp, tails = namespace(observed, alpha), None
-    for index, plan in enumerate(distinct):
-        part = _read_tails(_pivotal_draws(draw, plan, key, count, call.dtype), observed, alpha)
-        tails = (
-            part if tails is None else jax.tree.map(partial(xp.where, which == index), part, tails)
-        )
-    return tails  # type: ignore[return-value]
+    xp, tails = namespace(observed, alpha), under(distinct[0])
+    for index, plan in enumerate(distinct[1:], 1):
+        tails = jax.tree.map(partial(xp.where, which == index), under(plan), tails)
+    return tails
 
 
 def resample(
@@ -169,18 +142,18 @@ def resample(
     counts = call.unpadded.count, call.unpadded.event
     if pivotal is not None and not pivotal.withdrawals and not is_traced(counts):
         tails = _pivotal_tails(call, draw, observed, fault, key, count, alpha)
-    elif call.batch or call.direct:
-        shared = common, key, alpha
-        tails, _ = call.map(_tails_kernel, design, observed, shared=shared, draw=draw, count=count)
     else:
-        ordered = ordered_draws(draw, (*design, *common), key, 1 if fault else count, call.dtype)
-        tails = _read_tails(ordered, observed, alpha)
+        drawn = 1 if _all_failed(fault) else count  # then nothing will be read
+        shared = common, key, alpha
+        tails = call.map_draws(
+            _tails_kernel, design, observed, shared=shared, draw=draw, count=drawn
+        )
     xp = namespace(tails, fault)
     none_left = xp.where(tails.failed == count, int(Fault.NO_RESAMPLES), 0).astype(np.int32)
     return tails, earliest(fault, none_left)
 
 
-def pvalue_for(alternative: str, greater: Numeric, less: Numeric) -> Numeric:
+def pvalue_for(alternative: Alternative, greater: Numeric, less: Numeric) -> Numeric:
     """The p-value from the two one-sided ones; two-sided tests have equal tails."""
     if alternative == "two-sided":
         xp = namespace(greater, less)

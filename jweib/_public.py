@@ -1,0 +1,76 @@
+"""Where each public name is defined."""
+
+import jweib.plot as plot
+from jweib.estimation._entropy import EntropyFitResult, entropy_fit
+from jweib.estimation._fit import FitResult, fit
+from jweib.estimation._fit3 import Fit3Result, fit3
+from jweib.estimation._model_fit import ModelFitResult, fit_model
+from jweib.estimation._pooled import PooledResult, pooled_fit
+from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
+from jweib.inference._entropy_test import EntropyTestResult, entropy_test
+from jweib.inference._equal_shape_test import EqualShapeResult, equal_shape_test
+from jweib.inference._gof import GofResult, gof_test
+from jweib.inference._interval import IntervalResult, interval
+from jweib.inference._limit_laws import gof_critical_value
+from jweib.inference._power import PowerResult, SampleSizeResult, power, sample_size
+from jweib.inference._regress import RegressionResult, regress
+from jweib.inference._scale_test import ScaleTestResult, scale_test
+from jweib.inference._selection import SelectionResult, select_best, selection_probability
+from jweib.inference._shape_test import ShapeTestResult, shape_test
+from jweib.inference._simulate import SimulationSummary, simulate
+from jweib.model._data import LifeData
+from jweib.model._likelihood import loglik
+from jweib.model._status import Case, Status
+from jweib.model._weibull import Weibull
+from jweib.reading._read import read, read_groups
+from jweib.runtime._errors import DataError, FitError, JweibWarning
+
+__all__ = [
+    "Case",
+    "DataError",
+    "EntropyFitResult",
+    "EntropyOverlapResult",
+    "EntropyTestResult",
+    "EqualShapeResult",
+    "Fit3Result",
+    "FitError",
+    "FitResult",
+    "GofResult",
+    "IntervalResult",
+    "JweibWarning",
+    "LifeData",
+    "ModelFitResult",
+    "PooledResult",
+    "PowerResult",
+    "RegressionResult",
+    "SampleSizeResult",
+    "ScaleTestResult",
+    "SelectionResult",
+    "ShapeTestResult",
+    "SimulationSummary",
+    "Status",
+    "Weibull",
+    "entropy_fit",
+    "entropy_overlap",
+    "entropy_test",
+    "equal_shape_test",
+    "fit",
+    "fit3",
+    "fit_model",
+    "gof_critical_value",
+    "gof_test",
+    "interval",
+    "loglik",
+    "plot",
+    "pooled_fit",
+    "power",
+    "read",
+    "read_groups",
+    "regress",
+    "sample_size",
+    "scale_test",
+    "select_best",
+    "selection_probability",
+    "shape_test",
+    "simulate",
+]

@@ -1,0 +1,126 @@
+"""The commands that analyse files: from their flags to what they print."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from jweib.cli import _analysis as analysis
+from jweib.cli import _report as report
+from jweib.cli import _sections as sections
+from jweib.cli._analysis import Answer, Settings
+from jweib.cli._console import show, waiting
+from jweib.cli._destination import write_atomically
+from jweib.cli._parts import Parts, abandon_parts
+from jweib.inference._options import STATISTICS
+from jweib.inference.resampling._tails import resample_count
+from jweib.model._arguments import check_key
+from jweib.reading._columns import Columns
+from jweib.reading._read import Reading
+from jweib.runtime._errors import DataError
+from jweib.runtime._padding import brief_process
+
+
+def _fit(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
+    two_only = args.method, args.shape, args.loc, args.bounds
+    if args.parameters and any(value is not None for value in two_only):
+        raise DataError("--method, --shape, --loc and --bounds apply only to two parameters")
+    fits = analysis.three_alone if args.parameters else analysis.both_fits
+    return fits(readings[0].data(), settings)
+
+
+def _test(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
+    data = readings[0].data()
+    record = analysis.totals(data) | {"parameters": args.parameters, "gof": [], "shape_test": None}
+    if args.null is None:
+        if args.alternative != "two-sided":
+            raise DataError("--alternative applies only with --shape")
+        how = None if args.how == "auto" else args.how
+        names = [args.statistic] if args.statistic else list(STATISTICS)
+        record["gof"] = analysis.tests_of_fit(data, args.parameters, settings, names, how)
+    elif args.parameters == 3 or args.statistic:
+        raise DataError(
+            "--shape tests the two-parameter shape, without --parameters 3 or --statistic"
+        )
+    else:
+        options = {"method": args.how or "auto", "alternative": args.alternative}
+        with waiting("Testing the shape"):
+            record["shape_test"] = analysis.test_of_shape(data, settings, args.null, **options)
+    record["entropy_test"] = analysis.test_of_entropy(data, settings) if args.entropy else None
+    return Parts(record)
+
+
+def _compare(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
+    if len(readings) > 1 and (args.by or len(set(args.files)) < len(readings)):
+        raise DataError("give either one file with --by, or several different files")
+    groups = readings[0].groups() if args.by else {r.source: r.data() for r in readings}
+    with waiting("Fitting the groups"):
+        return analysis.comparison(
+            groups, settings, statistic=args.statistic, alternative=args.alternative
+        )
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, Mapping):
+        return {name: _strict(inner) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_strict(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _read_section(reading: Reading) -> sections.Section:
+    totals = analysis.totals(reading.data())
+    heading = f"{reading.source}: {totals['n']:,} units, {totals['failures']:,} failures"
+    return sections.Section(heading, [f"Read with {'; '.join(reading.notes)}."])
+
+
+def _report(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
+    write_atomically(args.output, report.render(readings[0], settings))
+    return {"output": args.output}
+
+
+def _report_sections(written: Answer) -> Iterator[sections.Section]:
+    yield sections.Section(f"Wrote {written['output']}", [])
+
+
+_COMMANDS = {
+    "fit": (_fit, sections.fit_sections),
+    "test": (_test, sections.test_sections),
+    "compare": (_compare, sections.comparison_sections),
+    "report": (_report, _report_sections),
+}
+
+
+def _output(args: argparse.Namespace, files: list[Columns]) -> Iterator[str]:
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    settings = Settings(**{name: given[name] for name in Settings._fields if name in given})
+    readings = list(map(Reading.of, files))
+    for reading in readings:
+        reading.check(None if given.get("parameters") == 3 else settings.loc)
+    check_key(settings.seed)
+    resample_count(settings.sampling(1)["n_resamples"])
+    compute, layout = _COMMANDS[args.command]
+    if given.get("json"):
+        record = _strict(compute(args, readings, settings))
+        record["reading"] = [{"source": r.source, "notes": r.notes} for r in readings]
+        yield json.dumps(record, indent=2, allow_nan=False)
+        return
+    opening = sections.text_pieces(map(_read_section, readings), first=True)
+    if sys.stdout.isatty():  # a program gets nothing on standard output if the data are refused
+        yield from opening
+    answer = compute(args, readings, settings)
+    yield from opening
+    yield from sections.text_pieces(layout(answer))
+
+
+def run(args: argparse.Namespace, files: list[Columns]) -> None:
+    """Print each part of a command's answer as soon as it is ready."""
+    with brief_process():
+        try:
+            for piece in _output(args, files):
+                show(piece)
+        finally:
+            abandon_parts()

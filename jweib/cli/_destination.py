@@ -1,0 +1,38 @@
+"""Where a page may be written, and writing it whole or not at all."""
+
+import os
+import secrets
+from pathlib import Path
+
+from jweib.runtime._errors import DataError
+
+
+def check_destination(output: Path, source: str) -> None:
+    """Refuse, before any work, a destination that is the input or cannot be a file."""
+    if output.is_dir() or not output.parent.is_dir():
+        raise DataError(f"cannot write {output}: it is a folder, or its folder does not exist")
+    if not output.exists():
+        return
+    if not output.is_file():
+        raise DataError(f"cannot write {output}: it is not a regular file")
+    try:
+        origin = os.fstat(0) if source == "-" else os.stat(source)
+    except OSError:
+        return  # the reader reports a missing input
+    if os.path.samestat(origin, output.stat()):
+        raise DataError(f"{output} is the input file; choose another name with -o")
+
+
+def write_atomically(output: Path, page: str) -> None:
+    target = output.resolve()
+    partial_file = target.with_name(f".jweib-{secrets.token_hex(6)}.tmp")
+    try:
+        with open(partial_file, "x", encoding="utf-8", errors="replace") as file:
+            file.write(page)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            partial_file.chmod(target.stat().st_mode)
+        partial_file.replace(target)
+    finally:
+        partial_file.unlink(missing_ok=True)

@@ -1,0 +1,61 @@
+"""Parts of an answer that are computed in the background, and waited for when they are read."""
+
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from jweib.cli._console import waiting
+from jweib.runtime._device import cores
+
+# A part spends its time tracing on one core and compiling on little more, so parts overlap well.
+_POOL = ThreadPoolExecutor(max(cores(), 2), thread_name_prefix="jweib-part")
+_started: list[Future[Any]] = []
+
+
+class Part(NamedTuple):
+    label: str
+    future: Future[Any]
+
+    def result(self) -> Any:
+        if self.future.done():
+            return self.future.result()
+        with waiting(self.label):
+            return self.future.result()
+
+
+def start(label: str, compute: Callable[[], Any]) -> Part:
+    """Begin `compute()`, which may start other parts but must not wait for them."""
+    _started.append(future := _POOL.submit(compute))
+    return Part(label, future)
+
+
+def abandon_parts() -> None:
+    """Drop the parts that have not begun."""
+    while _started:
+        _started.pop().cancel()
+
+
+class Parts(MutableMapping[str, Any]):
+    """A dictionary that gives the result of any `Part` among its values."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, name: str) -> Any:
+        value = self._values[name]
+        return value.result() if isinstance(value, Part) else value
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self._values[name] = value
+
+    def __delitem__(self, name: str) -> None:
+        del self._values[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)

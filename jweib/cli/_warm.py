@@ -1,0 +1,143 @@
+"""`jweib warm`: filling the cache, by running the usual analyses on made-up samples."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+import jweib
+from jweib.cli import _analysis as analysis
+from jweib.cli._analysis import Settings
+from jweib.cli._console import printable, show
+from jweib.cli._parts import abandon_parts, start
+from jweib.estimation._fit3 import fit3_outcome
+from jweib.estimation._options import METHOD_NAMES
+from jweib.estimation._positions import plotting_positions
+from jweib.estimation._three_parameter import profile_curve
+from jweib.inference._options import STATISTICS
+from jweib.model._call import Call
+from jweib.model._data import LifeData, rows_of
+from jweib.runtime._cache import FOLDER_VARIABLE, cache_folder, entries, take_save_error
+from jweib.runtime._errors import DataError
+from jweib.runtime._padding import brief_process
+
+Step = tuple[str, Callable[[], object]]
+
+_FORMULAS = "pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "hazard", "cumhazard", "quantile"
+
+
+def _complete(n: int) -> LifeData:
+    """The expected order, roughly, of a sample with a regular three-parameter fit."""
+    return LifeData(5 + 10 * (-np.log1p(-(np.arange(n) + 0.5) / n)) ** (1 / 3))
+
+
+def _censored(n: int) -> LifeData:
+    return LifeData(_complete(n).time, np.arange(n) % 4 != 1)
+
+
+def _inspected(n: int) -> LifeData:
+    return LifeData.intervals(np.floor(_complete(n).time), np.floor(_complete(n).time) + 1)
+
+
+def _laws() -> None:
+    for dist in (jweib.fit(_complete(24)).dist, jweib.fit3(_complete(24)).dist):
+        for name in _FORMULAS:
+            getattr(dist, name)(0.5)
+        dist.mean(), dist.var(), jweib.loglik(dist, _complete(24))
+
+
+def _fits_and_bounds(data: LifeData) -> None:
+    best = jweib.fit(data)
+    for method in ("auto", "likelihood", "wald"):
+        jweib.interval(data, method=method), jweib.interval(data, "scale", method=method)
+    jweib.interval(data, "mean"), jweib.shape_test(data, 1.0)
+    jweib.fit(data, shape=best.shape), jweib.interval(data, "scale", shape=best.shape)
+
+
+def _three_parameter_bounds() -> None:
+    data = _complete(100)
+    jweib.interval(data, "quantile", at=0.1, parameters=3)
+    jweib.interval(data, "reliability", at=9.0, parameters=3)
+    jweib.interval(data, "loc", parameters=3)
+
+
+def _plots() -> None:
+    """Their kernels, for which Matplotlib need not be installed."""
+    rows = rows_of(_censored(24))
+    call = Call(rows)
+    plotting_positions(rows), call.map(profile_curve, call.rows)
+
+
+def _regressions() -> None:
+    covariates = np.cos(np.outer(np.arange(24), [1, 2, 3]))
+    for width in (1, 2, 3):
+        result = jweib.regress(_complete(24), covariates[:, :width])
+        result.predict(np.zeros(width)), result.interval(np.zeros(width), at=0.1)
+
+
+def _comparisons(n: int, make: Callable[[int], LifeData]) -> None:
+    groups = [make(n), make(n - 1)]
+    jweib.scale_test(*groups, n_resamples=1), jweib.equal_shape_test(groups, n_resamples=1)
+    jweib.pooled_fit(groups), jweib.select_best(groups)
+
+
+def _entropy(n: int) -> None:
+    jweib.entropy_test(_complete(n), n_resamples=1), jweib.entropy_overlap(_complete(n))
+
+
+def _library_steps() -> Iterator[Step]:
+    yield "the laws and their fits", _laws
+    for name, make in (("complete", _complete), ("censored", _censored), ("interval", _inspected)):
+        yield f"bounds for {name} data", partial(_fits_and_bounds, make(24))
+    yield "three-parameter bounds", _three_parameter_bounds
+    yield (
+        "rank and unbiased fits",
+        lambda: [jweib.fit(_complete(24), method=m) for m in METHOD_NAMES],
+    )
+    yield "plots", _plots
+    yield "regressions", _regressions
+    for name, make in (("complete", _complete), ("censored", _censored)):
+        for n in (24, 48, 96, 192, 384):  # one for each length to which resamples are padded
+            test = partial(jweib.gof_test, make(n), n_resamples=1)
+            yield f"test of fit, {name}, about {n} units", test
+            if n < 100:
+                yield (
+                    f"the same with three parameters, about {n} units",
+                    partial(test, parameters=3),
+                )
+        yield f"comparisons, {name}", partial(_comparisons, 24, make)
+    for n in (12, 24):
+        yield f"entropy methods, about {n} units", partial(_entropy, n)
+
+
+def _command_steps() -> Iterator[Step]:
+    settings, data = Settings(resamples=1), _censored(24)
+    for statistic in STATISTICS:
+        yield f"jweib test, {statistic}", partial(analysis.goodness, data, 2, settings, statistic)
+    yield "jweib fit", partial(analysis.goodness, data, 3, settings)
+    yield "jweib fit, intervals", partial(fit3_outcome, _inspected(24))
+    yield "jweib compare", partial(_comparisons, 24, _censored)
+
+
+def _run(steps: Iterator[Step]) -> None:
+    parts = [(label, start(f"Compiling {label}", step)) for label, step in steps]
+    for label, part in parts:
+        part.result()
+        if (error := take_save_error()) is not None:
+            raise OSError(f"cannot fill the cache: {error}")
+        show(f"ready: {label}")
+
+
+def warm() -> None:
+    folder = cache_folder()
+    if folder is None:
+        raise DataError(f"there is no cache to fill; set {FOLDER_VARIABLE} to a folder")
+    take_save_error()
+    try:
+        _run(_library_steps())
+        with brief_process():
+            _run(_command_steps())
+    finally:
+        abandon_parts()
+    sizes = [status.st_size for _, status in entries(folder)]
+    show(f"{printable(str(folder))} holds {len(sizes):,} entries, {sum(sizes) / 2**20:.0f} MB.")

@@ -1,0 +1,14 @@
+"""The options of the estimators. The command line reads them without importing JAX."""
+
+from typing import Literal
+
+FitMethod = Literal["mle", "unbiased", "rank"]
+RankDirection = Literal["x_on_y", "y_on_x"]
+Pooling = Literal["average", "joint", "normalized"]
+EmpiricalRanks = Literal["mean", "median"]
+
+METHOD_NAMES: dict[FitMethod, str] = {
+    "mle": "maximum likelihood",
+    "unbiased": "unbiased shape",
+    "rank": "rank regression",
+}

@@ -1,0 +1,88 @@
+"""What a compiled kernel depends on, and so what its key in the cache must hold."""
+
+import hashlib
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Hashable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+
+import jax
+import jaxlib
+import numpy as np
+
+from jweib.runtime._device import memory_budget, on_cpu
+
+# The settings of JAX that change what a kernel traces to. A caller may change them at any time.
+_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_matmul_precision",
+    "jax_numpy_dtype_promotion",
+    "jax_numpy_rank_promotion",
+    "jax_threefry_partitionable",
+)
+# The lines of /proc/cpuinfo that name the instruction set, on x86, Arm, POWER, s390 and RISC-V.
+_PROCESSOR_FIELDS = {
+    *("vendor_id", "cpu family", "model", "flags"),
+    *("CPU implementer", "CPU part", "Features", "cpu", "features", "isa"),
+}
+
+
+def jax_settings() -> tuple[Hashable, ...]:
+    return tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+
+
+def processor(cpuinfo: Path = Path("/proc/cpuinfo")) -> str:
+    """The processor's model and features, which machine code is compiled for."""
+    with suppress(OSError), cpuinfo.open() as file:
+        lines = {line for line in file if line.partition(":")[0].strip() in _PROCESSOR_FIELDS}
+        if lines:
+            return "".join(sorted(lines))
+    if sys.platform == "darwin":
+        with suppress(OSError, subprocess.SubprocessError):
+            query = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(query, text=True)
+    return platform.processor()
+
+
+@cache
+def _installation() -> bytes | None:
+    """A digest of the source, the libraries and the hardware; None if there is no source."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    if not sources:
+        return None
+    device = jax.devices()[0]
+    versions = sys.version_info[:2], jax.__version__, jaxlib.__version__, np.__version__
+    machine = sys.platform, platform.machine(), processor()
+    backend = device.device_kind, device.client.platform_version, os.environ.get("XLA_FLAGS", "")
+    facts = repr((versions, machine, backend)).encode()
+    return hashlib.sha256(facts + b"".join(map(Path.read_bytes, sources))).digest()
+
+
+def spelled(name: object) -> str | None:
+    """`name` as text that is the same in every process; None if it holds anything of a user's.
+
+    A user's function can close over their data, and its text would not tell when it changed.
+    """
+    if name is None or isinstance(name, str | int | float):
+        return repr(name)
+    if isinstance(name, FunctionType):
+        ours = name.__module__.startswith("jweib.") and "<" not in name.__qualname__
+        return f"{name.__module__}.{name.__qualname__}" if ours else None
+    if isinstance(name, tuple):
+        parts = [part for part in map(spelled, name) if part is not None]
+        return f"({', '.join(parts)})" if len(parts) == len(name) else None
+    return None
+
+
+def key_of(name: object) -> bytes | None:
+    """The key for what `name` determines here and now, or None if that must not be kept."""
+    tiles = None if on_cpu() else memory_budget()  # it sizes an accelerator's tiles
+    text, installation = spelled((name, tiles)), _installation()
+    if text is None or installation is None:
+        return None
+    return installation + f"{text}{jax_settings()}".encode()
