@@ -9,7 +9,6 @@ from support import DATA, ROOT, SPRINGS, assert_rate, censored, reference
 import jweib
 from jweib import LifeData, gof_test
 from jweib.inference._limit_laws import limit_tail
-from jweib.inference.resampling._tails import _remembered
 
 NAMES = {"W2": "cvm", "U2": "watson", "A2": "ad"}
 

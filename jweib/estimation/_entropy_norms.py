@@ -45,15 +45,15 @@ class Curve(NamedTuple):
     reliability: Array
     first: Array
     span: Array
-
-    @property
-    def centre(self) -> Array:
-        return jnp.mean(self.y, where=self.live)
+    centre: Array
+    """The mean of y."""
 
     def axis(self, log_gap: Array) -> Array:
         """Log age, scaled to have slope 1 at the centre, so that it stays finite at any gap."""
         gap = jnp.exp(log_gap)
-        return (self.centre + gap) * log_ratio(self.y + gap, self.centre + gap)
+        # Without the barrier, XLA copies the logarithm's series into each term of a Hessian.
+        log_age = lax.optimization_barrier(log_ratio(self.y + gap, self.centre + gap))
+        return (self.centre + gap) * log_age
 
     def box(self) -> tuple[Array, Array]:
         """Limits on (log slope, height at the centre, log gap); the last keeps loc in range."""
@@ -75,9 +75,12 @@ def curve_of(time: Array, live: Array, ranks: Array) -> Curve:
     failed = (rank - ranks) / (n + 1 - 2 * ranks)
     above = jnp.where(live & (rank > 1), time - time[0], 0)
     span = lax.stop_gradient(jnp.max(above))
-    return Curve(above / span, live, jnp.where(live, 1 - failed, 0.5), time[0], span)
+    return Curve(
+        above / span, live, jnp.where(live, 1 - failed, 0.5), time[0], span, above.sum() / span / n
+    )
 
 
+@jax.jit
 def _cumhazard(x: Array, curve: Curve) -> Array:
     return jnp.exp(jnp.minimum(x[1] + jnp.exp(x[0]) * curve.axis(x[2]), 20))
 
@@ -99,9 +102,12 @@ def _by_norm(criterion: Criterion | None, one: Array, two: Array, most: Array) -
     return jnp.where(criterion.norm == 1, one, jnp.where(criterion.norm == 2, two, most))
 
 
+@jax.jit
 def _smoothed(x: Array, mu: Array, curve: Curve, criterion: Criterion | None) -> Array:
     """The norm with its corners rounded over a width mu; for the 2-norm, its square."""
     e = _residuals(x, curve, criterion)
+    if criterion is None:
+        return jnp.sum(e * e)
     top = lax.stop_gradient(jnp.max(jnp.abs(e)))
     peaks = jnp.sum(jnp.exp((e - top) / mu) + jnp.exp((-e - top) / mu), where=curve.live)
     one = jnp.sum(jnp.sqrt(e * e + mu * mu), where=curve.live)
@@ -124,9 +130,10 @@ def _start(curve: Curve, log_gap: Array, power: Array) -> Array:
     cumhazard = -jnp.log(curve.reliability)
     v, u = curve.axis(log_gap), jnp.log(cumhazard)
     weight = jnp.where(curve.live, (curve.reliability * cumhazard) ** power, 0)
-    mean = partial(jnp.average, weights=weight)
-    slope = mean((v - mean(v)) * u) / mean((v - mean(v)) ** 2)
-    return jnp.stack([jnp.log(slope), mean(u) - slope * mean(v), log_gap])
+    share = weight / weight.sum()
+    mean_v = jnp.sum(share * v)
+    slope = jnp.sum(share * (v - mean_v) * u) / jnp.sum(share * (v - mean_v) ** 2)
+    return jnp.stack([jnp.log(slope), jnp.sum(share * u) - slope * mean_v, log_gap])
 
 
 @solver
@@ -156,13 +163,16 @@ def _solve(curve: Curve, criterion: Criterion | None, skip: Array) -> tuple[Arra
         usable &= jnp.isfinite(value)
         return jnp.where(usable, x, start), smoothing[1], jnp.where(usable, value, jnp.inf)
 
-    starts = jnp.array(_STARTS[: 1 if criterion is None else None], low.dtype)
-    xs, mus, minima = jax.vmap(descend)(*starts.T)
-    best = jnp.argmin(minima)
-    x = xs[best]
+    starts = jnp.array(_STARTS, low.dtype)
+    if criterion is None:
+        x, mu, least = descend(*starts[0])
+    else:
+        xs, mus, minima = lax.map(lambda start: descend(*start), starts)
+        best = jnp.argmin(minima)
+        x, mu, least = xs[best], mus[best], minima[best]
     # Towards loc = first failure the norm only levels off, so a tiny gap counts as that side.
     side = jnp.where(x[2] >= high[2], 1, jnp.where(x[2] < low[2] / 2, -1, 0))
-    return x, mus[best], side, minima[best]
+    return x, mu, side, least
 
 
 def _stationary(

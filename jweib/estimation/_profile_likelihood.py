@@ -1,41 +1,68 @@
 """The three-parameter profile likelihood along the bend."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.estimation._bent_axis import BentFrame, bend_axis
+from jweib.estimation._bent_axis import BentFrame, bend_axis, stretch_of
 from jweib.estimation._likelihood_equations import fit_general, fit_plain
 from jweib.model._likelihood import log_likelihood
 from jweib.model._rows import Rows
-from jweib.numerics._elementary import log_exprel
 from jweib.runtime._tiling import total
 
 _GRID_POINTS = 32
+_ROUGH_STEP = 0.01  # one step of Halley's leaves about 1e-6, and a warm start needs no second
 
 
 class Point(NamedTuple):
-    """The best line at one bend. All but the bend is NaN where there is none."""
+    """The best line at one bend. All but the bend is NaN where there is none.
 
-    bend: Array
-    log_slope: Array
-    offset: Array
-    loglik: Array
-    score: Array
-    """The derivative of the log-likelihood in the bend."""
+    Its five numbers lie along axis 0 of one array, as XLA compiles a loop for each array moved.
+    """
+
+    values: Array
+
+    @classmethod
+    def of(cls, bend: Array, log_slope: Array, offset: Array, loglik: Array, score: Array) -> Self:
+        return cls(jnp.stack([log_slope, offset, bend, loglik, score]))
+
+    @property
+    def log_slope(self) -> Array:
+        return self.values[0]
+
+    @property
+    def offset(self) -> Array:
+        return self.values[1]
+
+    @property
+    def bend(self) -> Array:
+        return self.values[2]
+
+    @property
+    def loglik(self) -> Array:
+        return self.values[3]
+
+    @property
+    def score(self) -> Array:
+        """The derivative of the log-likelihood in the bend."""
+        return self.values[4]
 
     @property
     def vector(self) -> Array:
-        return jnp.stack([self.log_slope, self.offset, self.bend])
+        """(log slope, offset, bend)."""
+        return self.values[:3]
 
 
 def profile_point(
     rows: Rows, frame: BentFrame, bend: Array, start: Array, skip: Array, *, rough: bool = False
 ) -> Point:
-    """Maximise over the line at one bend, from the log slope `start`. Plain rows may have lanes."""
+    """Maximise over the line at one bend, from the log slope `start`. Plain rows may have lanes.
+
+    A `rough` point serves for the sign of its score, and may have no log-likelihood.
+    """
     start = jnp.where(jnp.isfinite(start), start, 1)
     one = jnp.ones_like(bend)
     if not rows.plain:
@@ -46,14 +73,16 @@ def profile_point(
             return log_likelihood(placed, jnp.exp(line.log_slope), line.offset)
 
         found = line.log_slope, line.offset, *jax.jvp(at, (bend,), (one,))
-        return Point(bend, *(jnp.where(line.fault == 0, x, jnp.nan) for x in found))
+        return Point.of(bend, *(jnp.where(line.fault == 0, x, jnp.nan) for x in found))
 
     y = jnp.where(rows.live, rows.time - frame.anchor, 0) / frame.span
     v, dv, inside = jax.jvp(lambda b: bend_axis(y, b), (bend,), (one,), has_aux=True)
     weight, failed = (None if rows.count is None else rows.weight), None
     if rows.event is not None:
         weight, failed = jnp.where(inside, rows.weight, 0), rows.failure_weight
-    line, tilt = fit_plain(v - 1, weight, failed, skip, start, tolerance=0.01 if rough else None)
+    line, tilt = fit_plain(
+        v - 1, weight, failed, skip, start, tolerance=_ROUGH_STEP if rough else None
+    )
     slope, failures = tilt.slope, tilt.mass
     mean_v = 1 + tilt.mean - 1 / slope
     hazard = jnp.exp(slope * (v - 1) - line.offset)
@@ -62,10 +91,11 @@ def profile_point(
     else:
         pull = (slope - bend) * failed - slope * hazard * weight
     # By the envelope theorem the score is the partial derivative in the bend, at the best line.
-    stretch, stretch_rate = jax.jvp(log_exprel, (bend,), (one,))
+    stretch, stretch_rate = stretch_of(bend)
     score = total(pull * dv) + failures * (stretch_rate - mean_v)
     loglik = line.loglik + failures * (stretch - bend * mean_v - jnp.log(frame.span))
-    return Point(bend, line.log_slope, line.offset + slope, loglik, score)
+    loglik = jnp.full_like(bend, jnp.nan) if rough else loglik
+    return Point.of(bend, line.log_slope, line.offset + slope, loglik, score)
 
 
 Profile = Callable[..., Point]
@@ -73,7 +103,7 @@ Profile = Callable[..., Point]
 
 
 def scan_profile(profile: Profile, top: Array, skip: Array, size: int = _GRID_POINTS) -> Point:
-    """The profile at `size` bends from 0 to `top`, even in log1p, each warm-started."""
+    """The profile at `size` bends from 0 to `top`, even in log1p, each warm-started. They lie along axis 1."""
     spacing = jnp.log1p(top) / (size - 1)
 
     def step(carry: tuple[Array, Array], index: Array) -> tuple[tuple[Array, Array], Point]:
@@ -83,4 +113,6 @@ def scan_profile(profile: Profile, top: Array, skip: Array, size: int = _GRID_PO
         return (point.log_slope, jnp.nan_to_num(trend)), point
 
     start = jnp.ones_like(top), jnp.zeros_like(top)
-    return lax.scan(step, start, jnp.arange(size, dtype=top.dtype))[1]
+    return Point(
+        jnp.swapaxes(lax.scan(step, start, jnp.arange(size, dtype=top.dtype))[1].values, 0, 1)
+    )

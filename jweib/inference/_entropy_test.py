@@ -10,7 +10,7 @@ from jweib.estimation._entropy_norms import curve_of, minimum_of
 from jweib.estimation._options import EmpiricalRanks
 from jweib.inference.resampling._draws import draw_rows
 from jweib.inference.resampling._plans import Layout, Plan, layout_of
-from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
+from jweib.inference.resampling._tails import Tails, failed_resamples_note, resample, resample_count
 from jweib.model._arguments import Key, as_key
 from jweib.model._data import Data
 from jweib.model._result import Result, label, result
@@ -69,11 +69,16 @@ def entropy_test(
     """
     count, key = resample_count(n_resamples), as_key(key)
     call, offset, units = open_call(data, ranks, "entropy_test", key)
-    (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
-    draw = draw_with(_draw, layout=layout_of(call)._replace(withdrawals=False, complete=True))
-    tails, fault = resample(
-        call, draw, design, fields.minimum, fault, key=key, count=count, common=(offset,)
-    )
+
+    def steps() -> tuple[EntropyFields, Tails, Numeric]:
+        (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
+        draw = draw_with(_draw, layout=layout_of(call)._replace(withdrawals=False, complete=True))
+        tails, fault = resample(
+            call, draw, design, fields.minimum, fault, key=key, count=count, common=(offset,)
+        )
+        return fields, tails, fault
+
+    fields, tails, fault = call.together(steps)
     values = call.blank((fields, tails.above, tails.failed), fault)
     (fields, pvalue, failed), status = call.finish(values, fault, loc=0.0)
     fit = EntropyFitResult(*fields, status, 2.0, False, ranks)

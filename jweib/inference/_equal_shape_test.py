@@ -7,7 +7,7 @@ from jax import Array
 from jweib.estimation._pooled import Pooled, Samples, group_rows, pooled, separate_fits, worst
 from jweib.inference.resampling._groups import draw_groups, group_plans
 from jweib.inference.resampling._plans import Layout, Plan, layout_of
-from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
+from jweib.inference.resampling._tails import Tails, failed_resamples_note, resample, resample_count
 from jweib.model._arguments import Key, as_key
 from jweib.model._call import Call
 from jweib.model._result import Result, label, result
@@ -71,11 +71,16 @@ def equal_shape_test(
     rows, labels = group_rows(samples, "equal_shape_test", 2)
     call = Call(rows, others=key, groups=True)
     layout = layout_of(call, count)
-    (value, shape, shapes, plans), fault = call.map(_observe_shapes, call.rows, layout=layout)
-    draw = draw_with(_draw_shapes, layout=layout)
-    tails, fault = resample(
-        call, draw, (plans,), value, fault, key=key, count=count, pivotal=layout
-    )
+
+    def steps() -> tuple[Numeric, Numeric, Numeric, Tails, Numeric]:
+        (value, shape, shapes, plans), fault = call.map(_observe_shapes, call.rows, layout=layout)
+        draw = draw_with(_draw_shapes, layout=layout)
+        tails, fault = resample(
+            call, draw, (plans,), value, fault, key=key, count=count, pivotal=layout
+        )
+        return value, shape, shapes, tails, fault
+
+    value, shape, shapes, tails, fault = call.together(steps)
     values = call.blank((value, tails.above, shape, shapes, tails.failed), fault)
     values, status = call.finish(values, fault, loc=0.0)
     return EqualShapeResult(*values, status, labels, count)

@@ -1,5 +1,6 @@
 """`gof_test`: do the data come from a Weibull law at all?"""
 
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, get_args
 
 import jax.numpy as jnp
@@ -121,6 +122,41 @@ def _draw_three(
     ), fault
 
 
+def _test(
+    call: Call,
+    parameters: Parameters,
+    statistic: EdfStatistic,
+    layout: Layout | None,
+    key: Array,
+    count: int,
+) -> tuple[tuple[Numeric, Numeric, Numeric, FitFields | Fit3Fields], Numeric]:
+    """The statistic, its p-value, the failed resamples and the fit."""
+    options = {"statistic": statistic, "layout": layout}
+    fields: FitFields | Fit3Fields
+    if parameters == 2:
+        (fields, observed), fault = call.map(_fit_and_observe, call.rows, **options)
+        draw, pivotal = draw_with(_draw_two, **options), layout
+    else:
+        (fields, fit), fault = call.map(fit3_kernel, call.rows)
+        observed, later = call.map(_observe, call.rows, fit, **options)
+        draw, pivotal, fault = draw_with(_draw_three, **options), None, earliest(fault, later)
+    if layout is None:
+        pvalue, failed = observed.score, namespace(fault).zeros_like(fault)
+    else:
+        tails, fault = resample(
+            call,
+            draw,
+            observed.design,
+            observed.score,
+            fault,
+            key=key,
+            count=count,
+            pivotal=pivotal,
+        )
+        pvalue, failed = tails.above, tails.failed
+    return call.blank((observed.statistic, pvalue, failed, fields), fault), fault
+
+
 def gof_test(
     data: Data,
     *,
@@ -148,30 +184,7 @@ def gof_test(
     require_plain(rows, "gof_test")
     call = Call(rows, others=key)
     layout = layout_of(call, count) if method == "bootstrap" else None
-    options = {"statistic": statistic, "layout": layout}
-    fields: FitFields | Fit3Fields
-    if parameters == 2:
-        (fields, observed), fault = call.map(_fit_and_observe, call.rows, **options)
-        draw, pivotal = draw_with(_draw_two, **options), layout
-    else:
-        (fields, fit), fault = call.map(fit3_kernel, call.rows)
-        observed, later = call.map(_observe, call.rows, fit, **options)
-        draw, pivotal, fault = draw_with(_draw_three, **options), None, earliest(fault, later)
-    if layout is None:
-        pvalue, failed, count = observed.score, namespace(fault).zeros_like(fault), 0
-    else:
-        tails, fault = resample(
-            call,
-            draw,
-            observed.design,
-            observed.score,
-            fault,
-            key=key,
-            count=count,
-            pivotal=pivotal,
-        )
-        pvalue, failed = tails.above, tails.failed
-    values = call.blank((observed.statistic, pvalue, failed, fields), fault)
+    values, fault = call.together(partial(_test, call, parameters, statistic, layout, key, count))
     (value, pvalue, failed, fields), status = call.finish(
         values, fault, loc=0.0 if parameters == 2 else None
     )
@@ -180,4 +193,6 @@ def gof_test(
         if isinstance(fields, FitFields)
         else Fit3Result(*fields, status)
     )
-    return GofResult(value, pvalue, failed, status, fitted, statistic, method, count)
+    return GofResult(
+        value, pvalue, failed, status, fitted, statistic, method, count if layout else 0
+    )

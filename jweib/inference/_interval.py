@@ -187,14 +187,18 @@ def interval(
     points, known_loc, failed = flat_points(call, at), call.parameters[0], None
     if used == "bootstrap":
         quantity = call.choice(of, SHARING if parameters == 2 else ())
-        found = bootstrap(
-            call, known_loc, quantity, points, key=as_key(key), count=count, alpha=alpha
+        found = call.together(
+            lambda: bootstrap(
+                call, known_loc, quantity, points, key=as_key(key), count=count, alpha=alpha
+            )
         )
         ends = _percentiles(call, found, known_loc, of, alternative)
         fault, failed = found.fault, found.tails.failed
         exact = namespace(fault).zeros(call.batch, bool)
     else:
-        answers, fault = _answers(call, of, requests_for(points, alpha, alternative), used)
+        answers, fault = call.together(
+            lambda: _answers(call, of, requests_for(points, alpha, alternative), used)
+        )
         ends, exact = ends_of(answers, of, _floor(call, known_loc), alternative), answers.exact
     fault, full = call.check_options(fault, alpha, points), call.batch + np.shape(at)
     ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))

@@ -14,6 +14,7 @@ from jweib.inference.bounds._requests import Ends, tail_probability
 from jweib.inference.resampling._groups import draw_groups, group_plans
 from jweib.inference.resampling._plans import Layout, Plan, layout_of
 from jweib.inference.resampling._tails import (
+    Tails,
     failed_resamples_note,
     pvalue_for,
     resample,
@@ -124,11 +125,16 @@ def scale_test(
     call = Call(group_rows([x, y], "scale_test", 2)[0], others=(key, level), groups=True)
     layout = layout_of(call, count)
     options: dict[str, Any] = {"statistic": statistic, "layout": layout}
-    (value, spread, shape, plans), fault = call.map(_observe_scales, call.rows, **options)
-    draw, observed = draw_with(_draw_scales, **options), call.blank(value, fault) / spread
-    tails, fault = resample(
-        call, draw, (plans,), observed, fault, key=key, count=count, alpha=alpha, pivotal=layout
-    )
+
+    def steps() -> tuple[Numeric, Numeric, Numeric, Tails, Numeric]:
+        (value, spread, shape, plans), fault = call.map(_observe_scales, call.rows, **options)
+        draw, observed = draw_with(_draw_scales, **options), call.blank(value, fault) / spread
+        tails, fault = resample(
+            call, draw, (plans,), observed, fault, key=key, count=count, alpha=alpha, pivotal=layout
+        )
+        return value, spread, shape, tails, fault
+
+    value, spread, shape, tails, fault = call.together(steps)
     fault = call.check_options(fault, alpha)
     endless = namespace(tails).full_like(tails.low, np.inf)
     above = endless if alternative == "less" else tails.high

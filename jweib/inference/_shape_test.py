@@ -124,7 +124,7 @@ def shape_test(
     if used == "bootstrap":
         key = as_key(key)
         call = Call(rows, loc, shape, others=key)
-        values, fault = _by_bootstrap(call, alternative, key, count)
+        values, fault = call.together(partial(_by_bootstrap, call, alternative, key, count))
     else:
         call = Call(rows, loc, shape)
         values, fault = call.map(

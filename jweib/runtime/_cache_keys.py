@@ -15,6 +15,7 @@ import jax
 import jaxlib
 import numpy as np
 
+from jweib.runtime._cache import cache_folder
 from jweib.runtime._device import memory_budget, on_cpu
 
 # The settings of JAX that change what a kernel traces to. A caller may change them at any time.
@@ -81,6 +82,8 @@ def spelled(name: object) -> str | None:
 
 def key_of(name: object) -> bytes | None:
     """The key for what `name` determines here and now, or None if that must not be kept."""
+    if cache_folder() is None:
+        return None
     tiles = None if on_cpu() else memory_budget()  # it sizes an accelerator's tiles
     text, installation = spelled((name, tiles)), _installation()
     if text is None or installation is None:

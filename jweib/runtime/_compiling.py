@@ -3,18 +3,24 @@
 import gc
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 
 from jweib.runtime import _cache
 from jweib.runtime._cache_keys import jax_settings, key_of
+from jweib.runtime._device import cores
 from jweib.runtime._effort import Effort, Options
+from jweib.runtime._executables import keep_executable, load_executable
+from jweib.runtime._rehearsal import current_rehearsal, pretending, within_rehearsal
 
 _Value = TypeVar("_Value")
+
+_COMPILERS = ThreadPoolExecutor(cores() + 1, thread_name_prefix="jweib-compile")
 
 
 @contextmanager
@@ -47,44 +53,28 @@ def _known(options: Options) -> Options:
     return {name: value for name, value in options.items() if _accepted(name, value)}
 
 
-@cache
-def _load_lapack() -> None:
-    """JAX links LAPACK when it first lowers a call to it, which a loaded kernel has skipped."""
-    jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), jnp.float32))
-
-
 def stored(name: Hashable, compute: Callable[[], _Value]) -> _Value:
     """`compute()`, by way of the cache. `name` must determine the value."""
     key = key_of(name)
     value = None if key is None else _cache.load(key)
     if value is None:
-        with _without_collection():
+        with _without_collection(), within_rehearsal(None):
             value = compute()
         if key is not None:
             _cache.save(key, value)
     return value
 
 
-def _loaded(key: bytes) -> Callable[..., Any] | None:
-    from jax.experimental.serialize_executable import deserialize_and_load
-
-    entry = _cache.load(key)
-    if entry is None:
-        return None
-    executable, needs_lapack = entry
-    if needs_lapack:
-        _load_lapack()
-    try:
-        return deserialize_and_load(*executable)
-    except (jax.errors.JaxRuntimeError, ValueError):
-        return None
+class _Executable(NamedTuple):
+    ready: Future[Callable[..., Any]]
+    shapes: Any = None
+    """Of its results; None under a plain `jit`."""
 
 
-def _keep(key: bytes, lowered: jax.stages.Lowered, compiled: jax.stages.Compiled) -> None:
-    from jax.experimental.serialize_executable import serialize
-
-    with suppress(jax.errors.JaxRuntimeError, ValueError):  # not every backend can serialise
-        _cache.save(key, (serialize(compiled), "lapack_" in lowered.as_text()))
+def _finished(function: Callable[..., Any], shapes: Any = None) -> _Executable:
+    ready: Future[Callable[..., Any]] = Future()
+    ready.set_result(function)
+    return _Executable(ready, shapes)
 
 
 class HostFunction(Generic[_Value]):
@@ -95,29 +85,50 @@ class HostFunction(Generic[_Value]):
 
     def __init__(self, function: Callable[..., _Value], name: Hashable, effort: Effort) -> None:
         self._function, self._name, self._effort = function, name, effort
-        self._ready: dict[Hashable, Callable[..., _Value]] = {}
+        self._executables: dict[Hashable, _Executable] = {}
         self._lock = threading.Lock()
 
-    def _compile(self, signature: Hashable, args: tuple[Any, ...]) -> Callable[..., _Value]:
+    def _start(self, signature: Hashable, args: tuple[Any, ...]) -> _Executable:
+        """Load the executable, or trace it here and begin to compile it on another thread."""
+        options = self._effort.options
         if jax.device_count() > 1 or jax.config.jax_disable_jit:  # an executable has one device
-            return jax.jit(self._function, compiler_options=_known(self._effort.options))
-        key = key_of((self._name, str(self._effort.options), str(signature)))
-        loaded = None if key is None else _loaded(key)
+            return _finished(jax.jit(self._function, compiler_options=_known(options)))
+        key = key_of((self._name, str(options), str(signature)))
+        loaded = None if key is None else load_executable(key)
         if loaded is not None:
-            return loaded
-        with _without_collection():
+            return _finished(loaded, loaded.out_info)
+        with _without_collection(), within_rehearsal(None):
             lowered = jax.jit(self._function).lower(*args)
-        compiled = lowered.compile(_known(self._effort.options))
-        if key is not None:
-            _keep(key, lowered, compiled)
-        return compiled
+        double = jax.config.jax_enable_x64
 
-    def __call__(self, *args: Any) -> _Value:
+        def finish() -> jax.stages.Compiled:
+            with jax.enable_x64(double):
+                compiled = lowered.compile(_known(options))
+            if key is not None:
+                keep_executable(key, compiled)
+            return compiled
+
+        return _Executable(_COMPILERS.submit(finish), lowered.out_info)
+
+    def _executable(self, args: tuple[Any, ...]) -> _Executable:
         leaves, tree = jax.tree.flatten(args)
         shapes = tuple((x.shape, x.dtype) for x in leaves)
         signature = tree, shapes, jax_settings(), jax.config.jax_disable_jit
-        if signature not in self._ready:
-            with self._lock:
-                if signature not in self._ready:
-                    self._ready[signature] = self._compile(signature, args)
-        return self._ready[signature](*args)
+        with self._lock:
+            known = self._executables.get(signature)
+            if known is None or (known.ready.done() and known.ready.exception()):
+                known = self._executables[signature] = self._start(signature, args)
+        rehearsal = current_rehearsal()
+        if rehearsal is not None and not known.ready.done():
+            rehearsal.pretending = True
+        return known
+
+    def prepare(self, *args: Any) -> None:
+        """Begin to compile for such arguments, as a call would, but neither wait nor run."""
+        self._executable(args)
+
+    def __call__(self, *args: Any) -> _Value:
+        ready, shapes = self._executable(args)
+        if pretending():
+            return jax.tree.map(lambda y: np.zeros(y.shape, y.dtype), shapes)
+        return ready.result()(*args)

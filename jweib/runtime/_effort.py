@@ -9,26 +9,39 @@ _MODERATE_CELLS = 2**15
 
 Options = dict[str, str | int | bool]
 
-# Chunks run on our own threads, which fill the cores, and small arrays are not worth splitting.
-_ONE_THREAD: Options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
+def _without(*passes: str) -> Options:
+    # Chunks run on our own threads, which fill the cores, and small arrays are not worth splitting.
+    return {"xla_disable_hlo_passes": ",".join(("cpu-parallel-task-assigner", *passes))}
+
+
+# Short sums need no tree, and compiling a loop as one piece keeps it to one core.
+_FOR_SHORT_ROWS = _without("tree_reduction_rewriter", "small-while-loop-hoisting")
 _WIDE_VECTORS: Options = {"xla_cpu_prefer_vector_width": 512}
-# The older code generator, where XLA still has it, is several times faster at low levels.
+# The older code generator, where XLA still has it, takes a third of the time at low levels.
 _OLDER_EMITTERS: Options = {"xla_cpu_use_fusion_emitters": False}
-_CHEAP: Options = _ONE_THREAD | _OLDER_EMITTERS | {"xla_cpu_parallel_codegen_split_count": 1}
+
+
+def _level(level: int, pieces: int) -> Options:
+    """Each piece of machine code has a fixed cost, but pieces compile in parallel."""
+    split = {"xla_cpu_parallel_codegen_split_count": pieces}
+    return _OLDER_EMITTERS | split | {"xla_backend_optimization_level": level}
 
 
 class Effort(Enum):
     """Each value is XLA's options for CPU."""
 
-    QUICK = _CHEAP | {"xla_backend_optimization_level": 0}
+    QUICK = _level(0, 2) | _FOR_SHORT_ROWS
     """One small sample, where compiling is all the cost."""
-    MODERATE = _CHEAP | _WIDE_VECTORS | {"xla_backend_optimization_level": 1}
-    """Vector code without the costly passes, for resamples and samples of middling size."""
+    MODERATE = _level(1, 4) | _without()
+    """One sample of middling size: vector code, without the costly passes."""
+    RESAMPLES = _level(1, 4) | _FOR_SHORT_ROWS | _WIDE_VECTORS
+    """The resamples of one sample. At level 0 they would run six to twelve times as long."""
     ONE_LARGE = _OLDER_EMITTERS
     """One large problem, which XLA spreads over the cores."""
     DEFAULT = Options()
     """A formula of one loop. It compiles in a moment, and rounds as under a caller's `jit`."""
-    CHUNKS = _ONE_THREAD | _WIDE_VECTORS
+    CHUNKS = _without() | _WIDE_VECTORS
     """The chunks of a batch or a simulation."""
 
     @property

@@ -18,6 +18,7 @@ from jweib.runtime._padding import SHARED_LENGTH, bucket, shares_resamples
 from jweib.runtime._precision import Precision, Verbatim, eagerly
 from jweib.runtime._program import Program, program_for
 from jweib.runtime._progress import progress_bar
+from jweib.runtime._rehearsal import rehearse
 from jweib.runtime._threads import run_jobs
 from jweib.runtime._tiling import one_row
 
@@ -101,6 +102,13 @@ class Job:
                     lambda sample: program.one(sample, shared), each, threads=True
                 )
             return self._in_chunks(program, each, shared)
+
+    def together(self, steps: Callable[[], _Values]) -> _Values:
+        """`steps()`, which maps several kernels and has no other effect, such as a warning.
+
+        For one sample, they compile side by side.
+        """
+        return rehearse(steps) if self._singly and not self.batch else steps()
 
     def map_draws(
         self,

@@ -18,6 +18,7 @@ from jweib.runtime._cache_keys import spelled
 from jweib.runtime._compiling import HostFunction
 from jweib.runtime._effort import Effort, effort_for
 from jweib.runtime._packing import Packed
+from jweib.runtime._rehearsal import pretending, rehearse
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
@@ -67,8 +68,7 @@ def run_on_host(kernel: Callable[..., _Value], /, *args: Any, **static: Hashable
     """A kernel's NumPy results for one concrete sample."""
     if not getattr(kernel, "composed", False):
         return run_stage(kernel, *args, **static)
-    with np.errstate(all="ignore"):  # as in XLA, a NaN is a value
-        return kernel(*args, **static)
+    return rehearse(lambda: kernel(*args, **static))
 
 
 def _vmapped(items: Any, common: Any, *, function: Callable[..., Any], **static: Hashable) -> Any:
@@ -85,7 +85,10 @@ def each(function: Callable[..., _Value], *args: Any, over: Any, **static: Hasha
     if count > _MOST_CALLS or is_traced((args, over)):
         return run_stage(_vmapped, over, args, function=function, **static)
     items = (jax.tree.map(lambda x, i=i: x[i], over) for i in range(count))
-    parts = [function(*args, item, **static) for item in items]
+    parts = [function(*args, next(items), **static)]
+    parts += (
+        parts * (count - 1) if pretending() else [function(*args, item, **static) for item in items]
+    )
     return jax.tree.map(lambda *leaves: np.stack(leaves), *parts)
 
 

@@ -15,6 +15,7 @@ from jweib.runtime._device import on_cpu
 from jweib.runtime._effort import Effort
 from jweib.runtime._precision import eagerly
 from jweib.runtime._progress import progress_bar
+from jweib.runtime._rehearsal import pretending
 from jweib.runtime._replicates import Replicate, index_words, replicate_block
 from jweib.runtime._threads import run_jobs
 
@@ -22,7 +23,7 @@ _BRIEF_REPLICATES = 4096  # the number for which the chunks of every brief study
 
 
 @lru_cache(maxsize=128)
-def _compiled_block(function: Replicate, count: int, effort: Effort) -> Callable[..., Any]:
+def _compiled_block(function: Replicate, count: int, effort: Effort) -> HostFunction[Any]:
     block = partial(
         replicate_block, lambda arguments, key: _jitted(function)(key, arguments), count
     )
@@ -59,10 +60,13 @@ class Study:
         """Yield `digest` of each successive chunk of replicates, stacked as NumPy arrays."""
         devices = jax.local_devices()
         size = chunk_rows(self._cost, _BRIEF_REPLICATES if self._brief else count)
-        effort = Effort.MODERATE if self._brief else Effort.CHUNKS
+        effort = Effort.RESAMPLES if self._brief else Effort.CHUNKS
         with eagerly(self._dtype):
             block = _compiled_block(self._function, size, effort)
             inputs = [jax.device_put(self._inputs, device) for device in devices]
+            block.prepare(*inputs[0], index_words(start))
+        if pretending():
+            return
 
         def work(first: int) -> tuple[int, Any]:
             kept = min(size, count - first)

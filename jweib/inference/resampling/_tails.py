@@ -1,10 +1,9 @@
 """Monte Carlo distributions: where they are simulated, how often, and what is read off them."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,11 +13,9 @@ from jweib.model._arguments import whole_number
 from jweib.model._call import Call, earliest
 from jweib.model._status import Fault
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._draws import Draw, sorted_draws
-from jweib.runtime._precision import eagerly
+from jweib.runtime._draws import Draw, remembered_draws, sorted_draws
 
 _MAX_RESAMPLES = 10_000_000
-_CACHED_RESAMPLES = 100_000
 
 
 def resample_count(n_resamples: Any) -> int:
@@ -64,29 +61,6 @@ def _tails_kernel(
     return _read_tails(ordered, observed, alpha)
 
 
-@lru_cache(maxsize=64)
-def _remembered(
-    draw: Draw, numbers: tuple[Any, ...], key: tuple[Any, ...], count: int, dtype: Any
-) -> Any:
-    with eagerly(dtype):
-        typed = jax.random.wrap_key_data(jnp.array(key[1:], np.uint32), impl=key[0])
-    return sorted_draws(
-        draw, (Plan(np.array(numbers[0]), np.array(numbers[1])),), typed, count, dtype
-    )
-
-
-def _pivotal_draws(
-    draw: Draw, numbers: np.ndarray, key: Array, count: int, dtype: np.dtype
-) -> Numeric:
-    """Draws whose law depends only on `numbers`: the units and the failures."""
-    if is_traced(key) or count > _CACHED_RESAMPLES:
-        return sorted_draws(draw, (Plan(*numbers),), key, count, dtype)
-    with eagerly(dtype):
-        words = (jax.random.key_impl(key), *np.asarray(jax.random.key_data(key)).tolist())
-    plain = tuple(tuple(x) if isinstance(x, list) else x for x in numbers.tolist())
-    return _remembered(draw, plain, words, count, dtype)
-
-
 def _all_failed(fault: Numeric) -> bool:
     return isinstance(fault, np.ndarray | np.generic) and bool(np.all(fault))
 
@@ -103,7 +77,9 @@ def _pivotal_tails(
     """Simulate once for each distinct plan in the batch."""
 
     def under(plan: np.ndarray) -> Tails:
-        return _read_tails(_pivotal_draws(draw, plan, key, count, call.dtype), observed, alpha)
+        return _read_tails(
+            remembered_draws(draw, (Plan(*plan),), key, count, call.dtype), observed, alpha
+        )
 
     groups = call.sample_shape[:-1]
     numbers = np.stack(known_plan(call)[:2], axis=-1 - len(groups))
