@@ -3,7 +3,7 @@ import os
 import jax
 import pytest
 
-from jweib.runtime import _compiling
+from jweib.runtime._effort import Effort
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -13,7 +13,7 @@ QUICK = {"xla_backend_optimization_level": (0, 3), "xla_cpu_parallel_codegen_spl
 if jax.__version_info__ < (0, 11):
     QUICK["xla_cpu_use_fusion_emitters"] = ("false", True)
 os.environ["XLA_FLAGS"] = " ".join(f"--{flag}={quick}" for flag, (quick, _) in QUICK.items())
-_compiling._FOR_CHUNKS |= {flag: usual for flag, (_, usual) in QUICK.items()}
+Effort.CHUNKS.value.update({flag: usual for flag, (_, usual) in QUICK.items()})
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,5 +22,5 @@ def command_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
+        patch.setenv("JWEIB_CACHE", str(shared / "cache"))
         yield

@@ -1,4 +1,5 @@
 import csv
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from support import DATA, ROOT, SPRINGS, assert_rate, censored, reference
 import jweib
 from jweib import LifeData, gof_test
 from jweib.inference._limit_laws import limit_tail
+from jweib.runtime import _draws
 
 NAMES = {"W2": "cvm", "U2": "watson", "A2": "ad"}
 
@@ -95,12 +97,15 @@ def test_resamples_without_an_estimate_are_reported():
     assert abs(count - round(count)) < 1e-9
 
 
-def test_a_null_is_simulated_once_for_each_size():
+def test_a_null_is_simulated_once_for_each_size(monkeypatch):
+    simulate = Mock(wraps=_draws._simulate)
+    monkeypatch.setattr(_draws, "_simulate", simulate)
+    gof_test(SPRINGS, key=76), gof_test(SPRINGS, key=78)  # no rehearsal is left to count
     rng = np.random.default_rng(0)
     samples = [rng.weibull(2, n) for n in (7, 9, 7, 9, 7)]
-    before = _remembered.cache_info().misses
+    before = simulate.call_count
     batch = gof_test(LifeData.stack(samples), key=77)
-    assert _remembered.cache_info().misses == before + 2
+    assert simulate.call_count == before + 2
     assert batch.pvalue.tolist() == [gof_test(x, key=77).pvalue for x in samples]
 
 

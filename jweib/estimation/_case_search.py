@@ -1,8 +1,8 @@
 """The search of the three-parameter profile likelihood that names its case and finds its estimate.
 
 It scans a grid, probes for a crossing hidden between grid points, names the case from the brackets
-between neighbours, and refines those that hold a candidate. The first axis of a grid's fields is
-the bend; any later axis holds lanes, which every part treats elementwise.
+between neighbours, and refines those that hold a candidate. The first axis of a grid or of brackets
+is the bend; any later axis holds lanes, which every part treats elementwise.
 """
 
 from typing import NamedTuple
@@ -53,16 +53,16 @@ class Search(NamedTuple):
 
 
 def _pick(points: Point, index: Array) -> Point:
-    if index.ndim == 0:
-        return Point(
-            lax.dynamic_index_in_dim(points.values, index, 1, False, allow_negative_indices=False)
-        )
-    picked = jnp.take_along_axis(points.values, index[None, None], axis=1, mode="promise_in_bounds")
-    return Point(picked[:, 0])
+    def pick(x: Array) -> Array:
+        if index.ndim == 0:
+            return lax.dynamic_index_in_dim(x, index, keepdims=False, allow_negative_indices=False)
+        return jnp.take_along_axis(x, index[None], axis=0, mode="promise_in_bounds")[0]
+
+    return jax.tree.map(pick, points)
 
 
-def _at(points: Point, index: int | slice) -> Point:
-    return Point(points.values[:, index])
+def _at(points: Point, index: int) -> Point:
+    return jax.tree.map(lambda x: x[index], points)
 
 
 def probe_dip(profile: Profile, grid: Point, skip: Array) -> tuple[Bracket, Array]:
@@ -106,12 +106,10 @@ def brackets_of(grid: Point, dip: Bracket, dipped: Array) -> Bracket:
     """Each cell of the grid, and one more: the dip, or else all the bends past the grid."""
     last = _at(grid, -1)
     endless = jnp.full_like(last.bend, largest_bend(last.bend))
-    beyond = Bracket(
-        last, Point.of(endless, last.log_slope, last.offset * jnp.inf, last.loglik, last.score)
-    )
-    cells = Bracket(_at(grid, slice(-1)), _at(grid, slice(1, None)))
+    beyond = Bracket(last, last._replace(bend=endless, offset=last.offset * jnp.inf))
+    cells = Bracket(jax.tree.map(lambda x: x[:-1], grid), jax.tree.map(lambda x: x[1:], grid))
     extra = choose(dipped, dip, beyond)
-    return jax.tree.map(lambda x, y: jnp.concatenate([x, y[:, None]], axis=1), cells, extra)
+    return jax.tree.map(lambda x, y: jnp.concatenate([x, y[None]]), cells, extra)
 
 
 def _places(like: Array) -> Array:
@@ -181,9 +179,7 @@ def best_candidate(
         return todo, choose(better, point, best), converged & (settled | ~active)
 
     first = _at(brackets.left, 0)
-    blank = Point.of(
-        first.bend, first.log_slope, first.offset, jnp.full_like(first.bend, -jnp.inf), first.score
-    )
+    blank = first._replace(loglik=jnp.full_like(first.loglik, -jnp.inf))
     start = flagged, blank, jnp.ones(first.bend.shape, bool)
     return lax.while_loop(lambda carry: jnp.any(carry[0]), visit, start)[1:]
 

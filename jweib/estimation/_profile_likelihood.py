@@ -1,7 +1,7 @@
 """The three-parameter profile likelihood along the bend."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,42 +18,18 @@ _ROUGH_STEP = 0.01  # one step of Halley's leaves about 1e-6, and a warm start n
 
 
 class Point(NamedTuple):
-    """The best line at one bend. All but the bend is NaN where there is none.
+    """The best line at one bend. All but the bend is NaN where there is none."""
 
-    Its five numbers lie along axis 0 of one array, as XLA compiles a loop for each array moved.
-    """
-
-    values: Array
-
-    @classmethod
-    def of(cls, bend: Array, log_slope: Array, offset: Array, loglik: Array, score: Array) -> Self:
-        return cls(jnp.stack([log_slope, offset, bend, loglik, score]))
-
-    @property
-    def log_slope(self) -> Array:
-        return self.values[0]
-
-    @property
-    def offset(self) -> Array:
-        return self.values[1]
-
-    @property
-    def bend(self) -> Array:
-        return self.values[2]
-
-    @property
-    def loglik(self) -> Array:
-        return self.values[3]
-
-    @property
-    def score(self) -> Array:
-        """The derivative of the log-likelihood in the bend."""
-        return self.values[4]
+    bend: Array
+    log_slope: Array
+    offset: Array
+    loglik: Array
+    score: Array
+    """The derivative of the log-likelihood in the bend."""
 
     @property
     def vector(self) -> Array:
-        """(log slope, offset, bend)."""
-        return self.values[:3]
+        return jnp.stack([self.log_slope, self.offset, self.bend])
 
 
 def profile_point(
@@ -73,7 +49,7 @@ def profile_point(
             return log_likelihood(placed, jnp.exp(line.log_slope), line.offset)
 
         found = line.log_slope, line.offset, *jax.jvp(at, (bend,), (one,))
-        return Point.of(bend, *(jnp.where(line.fault == 0, x, jnp.nan) for x in found))
+        return Point(bend, *(jnp.where(line.fault == 0, x, jnp.nan) for x in found))
 
     y = jnp.where(rows.live, rows.time - frame.anchor, 0) / frame.span
     v, dv, inside = jax.jvp(lambda b: bend_axis(y, b), (bend,), (one,), has_aux=True)
@@ -95,7 +71,7 @@ def profile_point(
     score = total(pull * dv) + failures * (stretch_rate - mean_v)
     loglik = line.loglik + failures * (stretch - bend * mean_v - jnp.log(frame.span))
     loglik = jnp.full_like(bend, jnp.nan) if rough else loglik
-    return Point.of(bend, line.log_slope, line.offset + slope, loglik, score)
+    return Point(bend, line.log_slope, line.offset + slope, loglik, score)
 
 
 Profile = Callable[..., Point]
@@ -103,7 +79,7 @@ Profile = Callable[..., Point]
 
 
 def scan_profile(profile: Profile, top: Array, skip: Array, size: int = _GRID_POINTS) -> Point:
-    """The profile at `size` bends from 0 to `top`, even in log1p, each warm-started. They lie along axis 1."""
+    """The profile at `size` bends from 0 to `top`, even in log1p, each warm-started."""
     spacing = jnp.log1p(top) / (size - 1)
 
     def step(carry: tuple[Array, Array], index: Array) -> tuple[tuple[Array, Array], Point]:
@@ -113,6 +89,4 @@ def scan_profile(profile: Profile, top: Array, skip: Array, size: int = _GRID_PO
         return (point.log_slope, jnp.nan_to_num(trend)), point
 
     start = jnp.ones_like(top), jnp.zeros_like(top)
-    return Point(
-        jnp.swapaxes(lax.scan(step, start, jnp.arange(size, dtype=top.dtype))[1].values, 0, 1)
-    )
+    return lax.scan(step, start, jnp.arange(size, dtype=top.dtype))[1]

@@ -70,7 +70,7 @@ def equal_shape_test(
     count, key = resample_count(n_resamples), as_key(key)
     rows, labels = group_rows(samples, "equal_shape_test", 2)
     call = Call(rows, others=key, groups=True)
-    layout = layout_of(call, count)
+    layout = layout_of(call)
 
     def steps() -> tuple[Numeric, Numeric, Numeric, Tails, Numeric]:
         (value, shape, shapes, plans), fault = call.map(_observe_shapes, call.rows, layout=layout)

@@ -123,7 +123,7 @@ def scale_test(
     level, alpha = tail_probability(confidence_level, alternative)
     count, key = resample_count(n_resamples), as_key(key)
     call = Call(group_rows([x, y], "scale_test", 2)[0], others=(key, level), groups=True)
-    layout = layout_of(call, count)
+    layout = layout_of(call)
     options: dict[str, Any] = {"statistic": statistic, "layout": layout}
 
     def steps() -> tuple[Numeric, Numeric, Numeric, Tails, Numeric]:

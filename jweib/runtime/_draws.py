@@ -1,7 +1,13 @@
-"""The sorted draws of a statistic, simulated now on all cores if possible, or else in the trace."""
+"""The sorted draws of a statistic, simulated now on all cores if possible, or else in the trace.
 
+On the host, the first draws of each kind are taken serially. Once a process wants more than that,
+it compiles tiles, which are several times faster. The two agree to rounding, and recent draws are
+remembered, so a repeated call repeats its answer exactly and many samples can share one null law.
+"""
+
+import hashlib
 import threading
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,12 +20,15 @@ from jax import Array
 from jweib.numerics._implicit import isolate
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._cache_keys import jax_settings
+from jweib.runtime._device import on_cpu
 from jweib.runtime._precision import eagerly
 from jweib.runtime._rehearsal import pretending
 from jweib.runtime._replicates import replicate_in_trace
+from jweib.runtime._serial import replicate_serially
 from jweib.runtime._study import Study
 
-_MOST_REMEMBERED, _LONGEST_REMEMBERED = 64, 100_000
+_SERIAL_DRAWS = 10_000  # one at a time, so many take less time than tiles take to compile
+_MOST_REMEMBERED, _LARGEST_REMEMBERED = 64, 100_000
 
 
 class Draw(NamedTuple):
@@ -42,34 +51,42 @@ def _sorted_in_trace(design: Any, key: Array, *, draw: Draw, count: int) -> Arra
     return jnp.sort(replicate_in_trace(draw, design, key, count), axis=0)
 
 
+_lock = threading.Lock()
+_drawn: Counter[Draw] = Counter()
+_memory: OrderedDict[Hashable, np.ndarray] = OrderedDict()
+
+
+def _simulate(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> np.ndarray:
+    if on_cpu() and _drawn[draw] + count <= _SERIAL_DRAWS:
+        return replicate_serially(draw, design, key, count, dtype)
+    return Study(draw, design, key, dtype, brief=True).collect(count)
+
+
+def _identity(design: Any, key: Array, dtype: np.dtype) -> Hashable:
+    with eagerly(dtype):
+        leaves, tree = jax.tree.flatten((design, jax.random.key_data(key)))
+        setting = str(jax.random.key_impl(key)), dtype, jax_settings()
+    digest = hashlib.sha256(b"".join(np.asarray(leaf).tobytes() for leaf in leaves)).digest()
+    return tree, tuple(leaf.shape for leaf in leaves), digest, setting
+
+
 def sorted_draws(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> Numeric:
     """`count` draws for one design, sorted along axis 0, with those that failed last as NaN."""
     design = jax.tree.map(lambda x: namespace(x).asarray(x, dtype), design)
     if is_traced((design, key)):
         return _sorted_in_trace(design, key, draw=draw, count=count)
-    return np.sort(Study(draw, design, key, dtype, brief=True).collect(count), axis=0)
-
-
-_memory: OrderedDict[Hashable, Numeric] = OrderedDict()
-_memory_lock = threading.Lock()
-
-
-def remembered_draws(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> Numeric:
-    """`sorted_draws` for a design of a few host numbers, which many samples will have in common."""
-    if is_traced(key) or count > _LONGEST_REMEMBERED:
-        return sorted_draws(draw, design, key, count, dtype)
-    with eagerly(dtype):
-        words = str(jax.random.key_impl(key)), np.asarray(jax.random.key_data(key)).tobytes()
-        numbers = tuple((x.shape, x.tobytes()) for x in jax.tree.leaves(design))
-        name = draw, numbers, words, count, dtype, jax_settings()
-    with _memory_lock:
+    name = draw, count, _identity(design, key, dtype)
+    with _lock:
         if name in _memory:
             _memory.move_to_end(name)
             return _memory[name]
-    draws = sorted_draws(draw, design, key, count, dtype)
-    if not pretending():
-        with _memory_lock:
+    draws = np.sort(_simulate(draw, design, key, count, dtype), axis=0)
+    if pretending():
+        return draws
+    with _lock:
+        _drawn[draw] += count
+        if draws.size <= _LARGEST_REMEMBERED:
             _memory[name] = draws
-            if len(_memory) > _MOST_REMEMBERED:
-                _memory.popitem(last=False)
+        if len(_memory) > _MOST_REMEMBERED:
+            _memory.popitem(last=False)
     return draws

@@ -14,7 +14,7 @@ import numpy as np
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._budget import chunk_rows
 from jweib.runtime._choice import Choice
-from jweib.runtime._padding import SHARED_LENGTH, bucket, shares_resamples
+from jweib.runtime._padding import SHARED_LENGTH, bucket, common_resample_length
 from jweib.runtime._precision import Precision, Verbatim, eagerly
 from jweib.runtime._program import Program, program_for
 from jweib.runtime._progress import progress_bar
@@ -59,9 +59,9 @@ class Job:
         """Whether resamples may be compiled for exactly the length of the samples."""
         return not self._singly
 
-    def draws_in_common(self, length: int, count: int) -> bool:
-        """Whether `count` resamples should have the shared length and the most general form."""
-        return self._singly and shares_resamples(length, count)
+    def room_in_common(self, length: int, count: int) -> int | None:
+        """The length of `count` resamples, if they should take the form that suits any sample."""
+        return common_resample_length(length, count) if self._singly else None
 
     def spread(self, tree: _Values, core: tuple[int, ...] = ()) -> _Values:
         """Broadcast every leaf to the batch shape followed by `core`."""

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 SHARED_LENGTH = 512
 """Small jobs pad their samples to this many rows at least."""
-_FEW_RESAMPLES = 10_000  # at the shared length, these run for less time than they compile
+_COMMON_LENGTHS = 256, 512
+_FEW_RESAMPLES = 10_000  # at a common length, these run for less time than they compile
 
 _brief_process = False
 
@@ -29,10 +30,12 @@ def brief_process() -> Iterator[None]:
         _brief_process = before
 
 
-def shares_resamples(length: int, count: int) -> bool:
-    """Whether `count` resamples of `length` rows should use the one kernel for all small samples.
+def common_resample_length(length: int, count: int) -> int | None:
+    """The length of the kernel for all small samples, if `count` resamples should use that.
 
-    It takes many times as long as one made to measure, so a session, which may call it again and
+    It takes several times as long as one made to measure, so a session, which may call it again and
     again, is better off compiling.
     """
-    return _brief_process and length <= SHARED_LENGTH and count <= _FEW_RESAMPLES
+    if not _brief_process or count > _FEW_RESAMPLES:
+        return None
+    return next((size for size in _COMMON_LENGTHS if size >= length), None)

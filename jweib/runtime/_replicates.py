@@ -23,7 +23,7 @@ def index_words(index: int) -> np.ndarray:
     return np.array(divmod(index, 2**32), np.uint32)
 
 
-def _replicate_key(key: Array, first: Array, offset: Array) -> Array:
+def replicate_key(key: Array, first: Array, offset: Array) -> Array:
     """`fold_in(key, first + offset)`, for a 64-bit `first` given as two words.
 
     Threefry's `fold_in` enciphers the block (0, index). Putting the index's high word in place of
@@ -41,7 +41,7 @@ def replicate_block(
     function: Replicate, count: int, arguments: Any, key: Array, first: Array
 ) -> Any:
     offsets = jnp.arange(count, dtype=jnp.uint32)
-    return map_tiles(lambda i: function(arguments, _replicate_key(key, first, i)), offsets)
+    return map_tiles(lambda i: function(arguments, replicate_key(key, first, i)), offsets)
 
 
 def replicate_in_trace(

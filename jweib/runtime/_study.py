@@ -23,11 +23,11 @@ _BRIEF_REPLICATES = 4096  # the number for which the chunks of every brief study
 
 
 @lru_cache(maxsize=128)
-def _compiled_block(function: Replicate, count: int, effort: Effort) -> HostFunction[Any]:
+def _compiled_block(function: Replicate, count: int) -> HostFunction[Any]:
     block = partial(
         replicate_block, lambda arguments, key: _jitted(function)(key, arguments), count
     )
-    return HostFunction(block, ("replicates", function, count), effort)
+    return HostFunction(block, ("replicates", function, count), Effort.CHUNKS)
 
 
 @lru_cache(maxsize=128)
@@ -41,7 +41,7 @@ def _describe(function: Replicate, tree: Any, leaves: tuple[Any, ...], _: bool) 
 class Study:
     """Replicates of one function, computed from the host on all local devices.
 
-    A `brief` study is compiled with less effort, and once for any number of replicates.
+    A `brief` study is compiled once for any number of replicates.
     """
 
     def __init__(
@@ -60,9 +60,8 @@ class Study:
         """Yield `digest` of each successive chunk of replicates, stacked as NumPy arrays."""
         devices = jax.local_devices()
         size = chunk_rows(self._cost, _BRIEF_REPLICATES if self._brief else count)
-        effort = Effort.RESAMPLES if self._brief else Effort.CHUNKS
         with eagerly(self._dtype):
-            block = _compiled_block(self._function, size, effort)
+            block = _compiled_block(self._function, size)
             inputs = [jax.device_put(self._inputs, device) for device in devices]
             block.prepare(*inputs[0], index_words(start))
         if pretending():

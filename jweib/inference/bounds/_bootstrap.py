@@ -150,7 +150,7 @@ def bootstrap(
     observed: Numeric | None = None,
 ) -> Bootstrap:
     """`loc` is None if it is to be estimated. `observed` is the value that the p-values are for."""
-    layout, fit = layout_of(call, count) if call.rows.plain else None, None
+    layout, fit = layout_of(call) if call.rows.plain else None, None
     if loc is None:
         (_, fit), fault = call.map(fit3_kernel, call.rows)
         (estimate, design), later = call.map(

@@ -89,17 +89,15 @@ def _solve_edge(rows: Rows, fit: Estimate3, cutoff: Array, direction: Array) -> 
         point = profile_point(rows, fit.frame, bend, previous.log_slope, jnp.array(False))
         return excess(point), (excess(point) - excess(previous)) / (x - distance(previous)), point
 
-    top = Point.of(fit.frame.bend, jnp.log(fit.slope), fit.offset, fit.loglik, -jnp.ones_like(room))
+    top = Point(fit.frame.bend, jnp.log(fit.slope), fit.offset, fit.loglik, -jnp.ones_like(room))
     tolerance = _EDGE_STEP(room)
     root = find_root(
         evaluate, room / 4, low=0, high=room, reach=0.2, tolerance=tolerance, state=top
     )
     edge = root.state
     at_cutoff = edge.loglik - cutoff < _AT_CUTOFF(room) * (1 + jnp.abs(cutoff)) ** 0.5
-    bend = jnp.where(at_cutoff | (direction > 0), edge.bend, 0)
-    return jnp.where(
-        root.converged, jnp.stack([edge.log_slope, edge.offset, bend]), jnp.nan
-    ), at_cutoff
+    edge = edge._replace(bend=jnp.where(at_cutoff | (direction > 0), edge.bend, 0))
+    return jnp.where(root.converged, edge.vector, jnp.nan), at_cutoff
 
 
 def _edge_conditions(

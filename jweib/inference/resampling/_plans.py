@@ -20,7 +20,6 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._padding import SHARED_LENGTH
 from jweib.runtime._stages import stage
 
 _MAX_FAILURES = 10_000_000
@@ -114,8 +113,8 @@ def layout_of(call: Call, count: int | None = None) -> Layout:
         # A resample has more than this about once in a billion, and is then stopped early.
         failures = np.minimum(plan.units, failures + 6 * np.sqrt(failures) + 12)
     most = whole_number("the number of failures", np.ceil(np.max(failures)), 0, _MAX_FAILURES)
-    if count is not None and call.draws_in_common(most + withdrawals + 1, count):
-        return Layout(SHARED_LENGTH, withdrawals=True)
+    if count is not None and (common := call.room_in_common(most + withdrawals + 1, count)):
+        return Layout(common, withdrawals=True)
     if complete and rows.count is None and call.draws_exactly():
         return Layout(length, complete=True, full=True)
     needed = most if complete else most + withdrawals + 1

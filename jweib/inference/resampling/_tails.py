@@ -13,7 +13,7 @@ from jweib.model._arguments import whole_number
 from jweib.model._call import Call, earliest
 from jweib.model._status import Fault
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._draws import Draw, remembered_draws, sorted_draws
+from jweib.runtime._draws import Draw, sorted_draws
 
 _MAX_RESAMPLES = 10_000_000
 
@@ -78,7 +78,7 @@ def _pivotal_tails(
 
     def under(plan: np.ndarray) -> Tails:
         return _read_tails(
-            remembered_draws(draw, (Plan(*plan),), key, count, call.dtype), observed, alpha
+            sorted_draws(draw, (Plan(*plan),), key, count, call.dtype), observed, alpha
         )
 
     groups = call.sample_shape[:-1]
