@@ -36,6 +36,7 @@ from jweib.inference._shape_test import shape_test
 from jweib.model._data import LifeData, from_rows, rows_of
 from jweib.model._status import Case
 from jweib.model._validation import require_plain
+from jweib.runtime._arrays import Numeric
 from jweib.runtime._errors import DataError, FitError, JweibWarning
 
 Record = dict[str, Any]
@@ -60,9 +61,9 @@ class Settings(NamedTuple):
     resamples: int | None = None
     seed: int | None = None
 
-    def sampling(self, failures: float, parameters: int = 2) -> Record:
+    def sampling(self, failures: Numeric | float, parameters: int = 2) -> Record:
         """The usual number of resamples unless given, or for a large sample as few as 199."""
-        affordable = int(_RESAMPLED_ROWS[parameters] / max(failures, 1)) // 100 * 100 - 1
+        affordable = int(_RESAMPLED_ROWS[parameters] / max(float(failures), 1)) // 100 * 100 - 1
         count = (
             min(max(affordable, 199), _RESAMPLES[parameters])
             if self.resamples is None
@@ -103,7 +104,7 @@ def goodness(
         method = "asymptotic" if large and data.failures == data.n else "bootstrap"
     if settings.loc and parameters == 2:
         rows = rows_of(data)
-        data = from_rows(rows._replace(time=np.maximum(rows.time - settings.loc, 0)))
+        data = from_rows(rows._replace(time=(rows.time - settings.loc).clip(min=0)))
     test = gof_test(data, parameters=parameters, statistic=statistic, method=method, **sampling)
     return _pick(
         test, "statistic_name", "statistic", "pvalue", "method", "n_resamples", "failed_resamples"
@@ -155,14 +156,14 @@ def _two_parameter_estimates(data: LifeData, settings: Settings) -> Record:
         return _pick(result, *_FIELDS) | {"mean": float(result.dist.mean())}
 
 
-def three_parameter(data: LifeData, settings: Settings) -> Parts:
+def three_parameter(data: LifeData, gof: Part) -> Parts:
     result, error = fit3_outcome(data)
     record = _pick(result, *_FIELDS, "gumbel_loc", "gumbel_scale")
-    record["case"] = None if result.case < 0 else Case(result.case).name
+    record["case"] = None if result.case < 0 else Case(int(result.case)).name
     if error is not None:
         return Parts(record | {"error": str(error)})
-    record |= {"description": CASE_WORDS[Case(result.case)], "mean": float(result.dist.mean())}
-    return Parts(record | {"gof": _goodness_later(data, 3, settings)})
+    record |= {"description": CASE_WORDS[Case(int(result.case))], "mean": float(result.dist.mean())}
+    return Parts(record | {"gof": gof})
 
 
 def is_regular(three: Answer) -> bool:
@@ -183,8 +184,9 @@ def three_parameter_bounds(data: LifeData, three: Answer, settings: Settings) ->
 
 
 def both_fits(data: LifeData, settings: Settings) -> Parts:
+    gof = _goodness_later(data, 3, settings)  # the longest part goes first
+    three = start("Fitting three parameters", lambda: three_parameter(data, gof))
     two = _two_parameter_estimates(data, settings) | {"method": settings.method}
-    three = start("Fitting three parameters", lambda: three_parameter(data, settings))
     two["bounds"] = start("Finding the bounds", lambda: lives(data, settings))
     fixed = {"error": "the test estimates the shape, so it does not apply to a fixed one"}
     two["gof"] = _goodness_later(data, 2, settings) if settings.shape is None else fixed
@@ -193,7 +195,7 @@ def both_fits(data: LifeData, settings: Settings) -> Parts:
 
 def three_alone(data: LifeData, settings: Settings) -> Parts:
     with waiting("Fitting three parameters"):
-        three = three_parameter(data, settings)
+        three = three_parameter(data, _goodness_later(data, 3, settings))
     if "error" in three:
         raise FitError(three["error"])
     three["bounds"] = start(
@@ -261,7 +263,9 @@ def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: An
             own.append({"label": label} | totals(data) | _pick(fit(data), *_FIELDS))
         except (DataError, FitError) as error:
             raise type(error)(f"group {label!r}: {error}") from None
-    sampling = settings.sampling(len(groups) * max(data.failures for data in groups.values()))
+    sampling = settings.sampling(
+        len(groups) * max(float(data.failures) for data in groups.values())
+    )
     group_rows(groups, "equal_shape_test", 2)  # names what these rows do not allow
     shapes = start(
         "Simulating the test of equal shapes",

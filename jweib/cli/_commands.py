@@ -10,7 +10,7 @@ from typing import Any
 from jweib.cli import _analysis as analysis
 from jweib.cli import _report as report
 from jweib.cli import _sections as sections
-from jweib.cli._analysis import Answer, Settings
+from jweib.cli._analysis import Answer, Record, Settings
 from jweib.cli._console import show, waiting
 from jweib.cli._destination import write_atomically
 from jweib.cli._parts import Parts, abandon_parts
@@ -33,7 +33,11 @@ def _fit(args: argparse.Namespace, readings: list[Reading], settings: Settings) 
 
 def _test(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
     data = readings[0].data()
-    record = analysis.totals(data) | {"parameters": args.parameters, "gof": [], "shape_test": None}
+    record: Record = analysis.totals(data) | {
+        "parameters": args.parameters,
+        "gof": [],
+        "shape_test": None,
+    }
     if args.null is None:
         if args.alternative != "two-sided":
             raise DataError("--alternative applies only with --shape")

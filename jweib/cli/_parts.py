@@ -8,7 +8,7 @@ from jweib.cli._console import waiting
 from jweib.runtime._device import cores
 
 # A part spends its time tracing on one core and compiling on little more, so parts overlap well.
-_POOL = ThreadPoolExecutor(max(cores(), 2), thread_name_prefix="jweib-part")
+_POOL = ThreadPoolExecutor(cores() + 1, thread_name_prefix="jweib-part")
 _started: list[Future[Any]] = []
 
 

@@ -14,6 +14,7 @@ from jweib.cli import _analysis as analysis
 from jweib.cli._console import waiting
 from jweib.cli._sections import Block, Section, bounds_blocks, comparison_sections, fit_sections
 from jweib.cli._verdict import cautions, favoured
+from jweib.inference._options import Parameters
 from jweib.reading._read import Reading
 from jweib.runtime._errors import DataError, FitError
 from jweib.runtime._extras import require
@@ -141,7 +142,8 @@ def render(reading: Reading, settings: analysis.Settings) -> str:
         figures["Three-parameter fit on Weibull paper."] = partial(
             plots.probability, data, parameters=3
         )
-    law, count = ("three", 3) if choice == 3 else ("two", 2)
+    count: Parameters = 3 if choice == 3 else 2
+    law = "three" if count == 3 else "two"
     figures |= {
         f"Reliability under the {law}-parameter fit.": partial(
             plots.reliability, data, parameters=count, confidence_level=level

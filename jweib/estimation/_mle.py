@@ -23,6 +23,7 @@ from jweib.model._validation import data_fault
 from jweib.numerics._elementary import log_positive
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._roots import solve
+from jweib.runtime._arrays import namespace
 from jweib.runtime._stages import stage
 from jweib.runtime._tiling import lane_solver, solver
 
@@ -98,6 +99,10 @@ def maximum_likelihood(rows: Rows, loc: Array) -> Estimate:
     line = implicit_root(jax.grad(line_loglik), line, hessian, rows, loc, unit)
     loglik = with_derivatives_of(line_loglik, found.loglik, line, rows, loc, unit)
     return Estimate.of(jnp.exp(line[0]), line[1], unit, loc, loglik, found.fault)
+
+
+def maximum_from_zero(rows: Rows) -> Estimate:
+    return maximum_likelihood(rows, namespace(rows).zeros((), rows.time.dtype))
 
 
 def _offset_descent(offset: Array, placed: Placed, shape: Array) -> Array:

@@ -205,7 +205,7 @@ def _moving_if(condition: Array, leaf: Array) -> Array:
 
 
 def _freeze_model(
-    model: Callable[[Any], Weibull], params: Any, precision: Precision, length: int
+    model: Callable[[Any], Weibull], params: Any, precision: Precision | Call, length: int
 ) -> Any:
     def parameters(params: Any) -> tuple[Numeric, ...]:
         dist = model(params)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jweib.estimation._likelihood_equations import existence_fault, rough_offset
-from jweib.estimation._mle import Estimate, maximum_likelihood, time_unit
+from jweib.estimation._mle import Estimate, maximum_from_zero, time_unit
 from jweib.estimation._options import Pooling
 from jweib.model._arguments import check_choice
 from jweib.model._call import Call
@@ -43,12 +43,8 @@ def worst(faults: Array) -> Array:
     return namespace(faults).where(faults == 0, faults.max(), faults).min()
 
 
-def _from_zero(rows: Rows) -> Estimate:
-    return maximum_likelihood(rows, np.zeros((), rows.time.dtype))
-
-
 def separate_fits(rows: Rows) -> Estimate:
-    return each(_from_zero, over=rows)
+    return each(maximum_from_zero, over=rows)
 
 
 def _shape_equation(log_shape: Array, placed: Placed) -> Array:
@@ -110,7 +106,7 @@ def pooled(rows: Rows, method: Pooling) -> Pooled:
     own = separate_fits(rows)
     if method == "average":
         return _with_scales(rows, own.shape.mean(), own, worst(own.fault))
-    merged = _from_zero(_normalized(rows, own.scale))
+    merged = maximum_from_zero(_normalized(rows, own.scale))
     return _with_scales(rows, merged.shape, None, first_fault(worst(own.fault), merged.fault))
 
 

@@ -1,5 +1,8 @@
 """Plotting positions: the fraction failed by each time, estimated without the Weibull law."""
 
+import operator
+
+import jax
 import numpy as np
 from jax import Array
 
@@ -32,12 +35,12 @@ def _median_ranks(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     unit = np.minimum(unit, ends[-1])
     row = np.searchsorted(ends, unit)
     own = Ranks(ranks.before[row], ranks.increment[row], ranks.units)
-    return time[row], np.asarray(own.probability(unit - (ends - failures)[row]))
+    return np.asarray(time[row]), np.asarray(own.probability(unit - (ends - failures)[row]))
 
 
 def _turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Turnbull's self-consistent estimate, with mass on each failure's upper end and beyond all."""
-    rows = Rows(*(None if column is None else column[rows.live] for column in rows))
+    rows = jax.tree.map(operator.itemgetter(rows.live), rows)
     upper, weight = rows.failed_by, rows.weight
     lower = rows.time if rows.upper is None else np.where(left_censored(rows), -np.inf, rows.time)
     ends = np.unique(np.append(upper, np.inf))

@@ -3,13 +3,12 @@
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, get_args
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jweib.estimation._fit import FitFields, FitResult, fit_fields
 from jweib.estimation._fit3 import Fit3Fields, Fit3Result, fit3_kernel
-from jweib.estimation._mle import Estimate, maximum_likelihood
+from jweib.estimation._mle import Estimate, maximum_from_zero
 from jweib.estimation._three_parameter import Estimate3, three_parameter
 from jweib.inference._edf import edf_statistic, null_size
 from jweib.inference._limit_laws import limit_pvalue
@@ -78,7 +77,9 @@ def _observe(
     value = edf_statistic(rows, u, statistic=statistic)
     three = isinstance(fit, Estimate3)
     inverse_shape = (
-        fit.frame.bend / fit.slope if isinstance(fit, Estimate3) else np.array(0.5, u.dtype)
+        fit.frame.bend / fit.slope
+        if isinstance(fit, Estimate3)
+        else namespace(u).full((), 0.5, u.dtype)
     )
     if layout is None:
         pvalue = limit_pvalue(value, inverse_shape, statistic=statistic)
@@ -94,7 +95,7 @@ def _observe(
 def _fit_and_observe(
     rows: Rows, *, statistic: EdfStatistic, layout: Layout | None
 ) -> tuple[tuple[FitFields, _Observed], Array]:
-    fit = maximum_likelihood(rows, np.zeros((), rows.time.dtype))
+    fit = maximum_from_zero(rows)
     fields, fault = fit_fields(fit)
     observed, later = _observe(rows, fit, statistic=statistic, layout=layout)
     return (fields, observed), first_fault(fault, later)
@@ -104,7 +105,7 @@ def _draw_two(
     key: Array, plan: Plan, *, statistic: EdfStatistic, layout: Layout
 ) -> tuple[Array, Array]:
     rows = draw_rows(key, plan, layout)
-    fit = maximum_likelihood(rows, jnp.zeros_like(plan.units))
+    fit = maximum_from_zero(rows)
     u = fit.log_cumhazard(rows)
     return _standardised(
         edf_statistic(rows, u, statistic=statistic), rows, u, plan, statistic
@@ -131,8 +132,9 @@ def _test(
     count: int,
 ) -> tuple[tuple[Numeric, Numeric, Numeric, FitFields | Fit3Fields], Numeric]:
     """The statistic, its p-value, the failed resamples and the fit."""
-    options = {"statistic": statistic, "layout": layout}
+    options: dict[str, Any] = {"statistic": statistic, "layout": layout}
     fields: FitFields | Fit3Fields
+    pvalue: Numeric
     if parameters == 2:
         (fields, observed), fault = call.map(_fit_and_observe, call.rows, **options)
         draw, pivotal = draw_with(_draw_two, **options), layout

@@ -20,6 +20,7 @@ from jweib.inference.bounds._requests import (
     open_sides,
     points_for,
     requests_for,
+    shape_of_points,
     spread_points,
     tail_probability,
 )
@@ -200,8 +201,8 @@ def interval(
             lambda: _answers(call, of, requests_for(points, alpha, alternative), used)
         )
         ends, exact = ends_of(answers, of, _floor(call, known_loc), alternative), answers.exact
-    fault, full = call.check_options(fault, alpha, points), call.batch + np.shape(at)
+    fault, full = call.check_options(fault, alpha, points), call.batch + shape_of_points(at)
     ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
     values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), failed
-    (values, exact), status = call.finish((values, exact), fault, loc=loc)
+    (values, exact), status = call.finish((values, exact), fault, loc=known_loc)
     return IntervalResult(*values, status, exact, of, alternative, used)

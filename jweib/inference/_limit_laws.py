@@ -143,5 +143,5 @@ def gof_critical_value(
     check_choice("statistic", statistic, STATISTICS)
     c = as_array(inverse_shape, "inverse_shape")
     if not is_traced(c) and not np.all(np.asarray(c) >= 0):
-        raise DataError(f"inverse_shape must not be negative or NaN, not {inverse_shape}")
+        raise DataError(f"inverse_shape must not be negative or NaN, not {inverse_shape!s}")
     return elementwise(_critical_value, probability("alpha", alpha), c, statistic=statistic)

@@ -91,10 +91,10 @@ class SampleSizeResult(Result):
     """The sample size `n`, the `rate` reached there, and its standard error if that is known."""
 
     _title: ClassVar[str] = "Sample size"
-    n: Numeric
-    rate: Numeric
+    n: int
+    rate: float
     stderr: Numeric | None
-    status: Numeric
+    status: np.int32
 
 
 def sample_size(

@@ -19,6 +19,7 @@ from jweib.inference.bounds._requests import (
     flat_points,
     open_sides,
     points_for,
+    shape_of_points,
     spread_points,
     tail_probability,
 )
@@ -139,7 +140,7 @@ class RegressionResult(Result):
         points = flat_points(call, at)
         options = {"of": of, "alternative": alternative}
         bounds, _ = call.map(_bounds, self._fit, shared=(conditions, points, alpha), **options)
-        full = call.batch + shape + np.shape(at)
+        full = call.batch + shape + shape_of_points(at)
         at = spread_points(call, at, full)
         ends, exact = Ends(*(x.reshape(full) for x in bounds)), self.status < Status.OK.value
         values = at, *ends, call.spread(call.cast(level)), None, self.status, exact

@@ -1,5 +1,6 @@
 """`shape_test`: is the shape a given value? Each test agrees with its method's interval."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, NamedTuple, get_args
 
@@ -7,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.estimation._mle import maximum_likelihood, shape_fault
+from jweib.estimation._mle import Estimate, maximum_likelihood, shape_fault
 from jweib.inference._options import Alternative, BoundsMethod, ShapeTestMethod
 from jweib.inference.bounds._bootstrap import bootstrap
 from jweib.inference.bounds._exact import exact_shape_test
@@ -18,6 +19,7 @@ from jweib.inference.bounds._method_choice import (
     method_fault,
     settle_method,
 )
+from jweib.inference.bounds._quantities import ShapeEvidence
 from jweib.inference.bounds._two_parameter import SHARING
 from jweib.inference.bounds._vertex_edge import simplex_test
 from jweib.inference.resampling._tails import pvalue_for, resample_count
@@ -50,7 +52,7 @@ class ShapeTestResult(NamesItsMethod):
     _method: BoundsMethod = label()
 
 
-_TESTS = {
+_TESTS: dict[BoundsMethod, Callable[[Rows, Estimate, Array], ShapeEvidence]] = {
     "exact": exact_shape_test,
     "likelihood": likelihood_shape_test,
     "vertex": partial(simplex_test, vertex=True),

@@ -32,7 +32,7 @@ def as_array(value: Any, name: str) -> Numeric:
         raise DataError(f"{name} has masked cells; LifeData.dropna turns them into padding")
     try:
         array: Numeric = jnp.asarray(value) if _holds_jax(value) else np.asarray(value)
-        if array.dtype == object and not any(isinstance(cell, str) for cell in array.flat):
+        if array.dtype == object and not any(isinstance(cell, str) for cell in np.ravel(array)):
             array = array.astype(np.float64)
     except jax.errors.TracerArrayConversionError:
         return jnp.asarray(value)

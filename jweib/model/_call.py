@@ -4,11 +4,12 @@ A public function opens a `Call` on its inputs, maps one or more kernels over it
 """
 
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jweib.model._data import pad_rows, with_events
 from jweib.model._rows import Rows
@@ -40,7 +41,7 @@ class Call(Job):
         self, rows: Rows | None, *parameters: Any, others: Any = (), groups: bool = False
     ) -> None:
         precision = Precision(rows, parameters, others, times=rows and rows.time)
-        rows, parameters = precision.receive((rows or Rows(np.ones(1)), parameters))
+        rows, parameters = precision.receive((rows or Rows(cast(Array, np.ones(1))), parameters))
         core = rows.time.shape[-2:] if groups else rows.time.shape[-1:]
         shapes = [rows.time.shape[: -len(core)], *(p.shape for p in jax.tree.leaves(parameters))]
         try:

@@ -1,20 +1,18 @@
 """`LifeData`: failure times with their censoring, counts and entry ages."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jweib.model._arguments import as_array
 from jweib.model._rows import Rows
 from jweib.model._validation import describe_bad_value
 from jweib.runtime._arrays import Numeric, common_shape, is_traced, namespace
 from jweib.runtime._errors import DataError
-
-Data: TypeAlias = Any
-"""A list, a NumPy or JAX array, a pandas or Polars Series, or a `LifeData`."""
 
 MAX_ROWS = 100_000_000
 
@@ -55,7 +53,7 @@ def _as_rows(time: Any, name: str = "time", **others: Any) -> Rows:
         shapes = ", ".join(f"{label} {column.shape}" for label, column in columns.items())
         raise DataError(f"mismatched batch shapes: {shapes}") from None
 
-    def convert(column: Numeric) -> Numeric:
+    def convert(column: Numeric) -> Any:
         host = isinstance(columns["time"], np.ndarray) or column.dtype.kind in "biu"
         if host and not is_traced(column):
             column = np.asarray(column)
@@ -89,11 +87,23 @@ class LifeData:
     __slots__ = ("_rows",)
     _rows: Rows
 
-    def __init__(self, time: Any, event: Any = None, count: Any = None, entry: Any = None) -> None:
+    def __init__(
+        self,
+        time: ArrayLike,
+        event: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> None:
         self._rows = _checked(_as_rows(time, event=event, count=count, entry=entry))
 
     @classmethod
-    def intervals(cls, lower: Any, upper: Any, count: Any = None, entry: Any = None) -> "LifeData":
+    def intervals(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> "LifeData":
         """Failures known to lie in (lower, upper].
 
         Equal ends are an exact failure, an infinite `upper` is a unit still running, and a `lower`
@@ -112,7 +122,7 @@ class LifeData:
         return from_rows(rows)
 
     @classmethod
-    def stack(cls, samples: Iterable[Data] | Mapping[Any, Data]) -> "LifeData":
+    def stack(cls, samples: "Iterable[Data] | Mapping[Any, Data]") -> "LifeData":
         """Pad samples of different lengths into one batch, along a new first axis.
 
         >>> LifeData.stack([[3, 5], [2, 4, 9]]).count
@@ -122,7 +132,7 @@ class LifeData:
         return from_rows(stack_rows(samples, axis=0))
 
     @classmethod
-    def dropna(cls, array: Any) -> "LifeData":
+    def dropna(cls, array: ArrayLike) -> "LifeData":
         """Failure times in which NaN (or masked) cells become padding, as for gridded data.
 
         >>> LifeData.dropna([[3, float("nan"), 5], [2, 4, 9]]).n
@@ -187,13 +197,17 @@ class LifeData:
         return from_rows(Rows(*columns))
 
 
+Data: TypeAlias = ArrayLike | LifeData
+"""A list, a NumPy or JAX array, a pandas or Polars Series, or a `LifeData`."""
+
+
 def from_rows(rows: Rows) -> LifeData:
     data = object.__new__(LifeData)
     data._rows = rows
     return data
 
 
-def _widened(rows: Rows, name: str) -> Numeric:
+def _widened(rows: Rows, name: str) -> Any:
     """A column, made up from the others if it is absent."""
     column = getattr(rows, name)
     if column is not None:
@@ -222,7 +236,7 @@ def rows_of(data: Data) -> Rows:
     rows = data._rows
     defaults = {"event": 1, "count": 1, "entry": 0}
     idle = [name for name, value in defaults.items() if _is_constant(getattr(rows, name), value)]
-    return rows._replace(**dict.fromkeys(idle))
+    return rows._replace(**dict.fromkeys(idle, cast(Any, None)))
 
 
 def with_events(rows: Rows) -> Rows:
@@ -238,8 +252,8 @@ def pad_rows(rows: Rows, length: int) -> Rows:
         filler = xp.zeros((*column.shape[:-1], length - column.shape[-1]), column.dtype)
         return xp.concatenate([column, filler], axis=-1)
 
-    count = np.ones(rows.time.shape) if rows.count is None else rows.count
-    return Rows(*(None if c is None else pad(c) for c in (*rows[:2], count, *rows[3:])))
+    count: Any = np.ones(rows.time.shape) if rows.count is None else rows.count
+    return jax.tree.map(pad, rows._replace(count=count))
 
 
 def stack_rows(samples: Iterable[Data] | Mapping[Any, Data], axis: int) -> Rows:

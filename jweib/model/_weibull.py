@@ -7,6 +7,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jweib.model._arguments import Key, as_array, as_key, row_parameter, whole_number
 from jweib.model._weibull_formulas import evaluate
@@ -31,7 +32,7 @@ class Weibull:
     __slots__ = ("_parameters",)
     _parameters: tuple[Numeric, ...]
 
-    def __init__(self, shape: Any, scale: Any = 1.0, loc: Any = 0.0) -> None:
+    def __init__(self, shape: ArrayLike, scale: ArrayLike = 1.0, loc: ArrayLike = 0.0) -> None:
         given = (
             row_parameter("shape", shape, positive=True),
             row_parameter("scale", scale, positive=True),
@@ -58,49 +59,49 @@ class Weibull:
     def loc(self) -> Numeric:
         return self._parameters[2]
 
-    def _apply(self, method: str, x: Any = 0.0) -> Numeric:
+    def _apply(self, method: str, x: ArrayLike = 0.0) -> Numeric:
         return elementwise(
             evaluate, parameters_of(self), as_array(x, "the argument"), method=method
         )
 
-    def pdf(self, x: Any) -> Numeric:
+    def pdf(self, x: ArrayLike) -> Numeric:
         """The probability density. At loc it is the limit from above."""
         return self._apply("pdf", x)
 
-    def logpdf(self, x: Any) -> Numeric:
+    def logpdf(self, x: ArrayLike) -> Numeric:
         """The log of the density."""
         return self._apply("logpdf", x)
 
-    def cdf(self, x: Any) -> Numeric:
+    def cdf(self, x: ArrayLike) -> Numeric:
         """The probability of failing by `x`."""
         return self._apply("cdf", x)
 
-    def logcdf(self, x: Any) -> Numeric:
+    def logcdf(self, x: ArrayLike) -> Numeric:
         """The log of `cdf`, finite even where that underflows."""
         return self._apply("logcdf", x)
 
-    def sf(self, x: Any) -> Numeric:
+    def sf(self, x: ArrayLike) -> Numeric:
         """The reliability: the probability of outliving `x`."""
         return self._apply("sf", x)
 
-    def logsf(self, x: Any) -> Numeric:
+    def logsf(self, x: ArrayLike) -> Numeric:
         """The log of `sf`, finite even where that underflows."""
         return self._apply("logsf", x)
 
-    def hazard(self, x: Any) -> Numeric:
+    def hazard(self, x: ArrayLike) -> Numeric:
         """The failure rate at age `x`."""
         return self._apply("hazard", x)
 
-    def cumhazard(self, x: Any) -> Numeric:
+    def cumhazard(self, x: ArrayLike) -> Numeric:
         """The cumulative hazard, ((x - loc) / scale) ** shape."""
         return self._apply("cumhazard", x)
 
-    def quantile(self, p: Any) -> Numeric:
+    def quantile(self, p: ArrayLike) -> Numeric:
         """The age by which a fraction `p` has failed: the B10 life is `quantile(0.1)`."""
-        p = as_array(p, "p")
-        if not is_traced(p) and np.any((np.asarray(p) < 0) | (np.asarray(p) > 1)):
-            raise DataError(f"p must lie between 0 and 1 (B10 is p=0.1), not {p}")
-        return self._apply("quantile", p)
+        share = as_array(p, "p")
+        if not is_traced(share) and np.any((np.asarray(share) < 0) | (np.asarray(share) > 1)):
+            raise DataError(f"p must lie between 0 and 1 (B10 is p=0.1), not {share}")
+        return self._apply("quantile", share)
 
     def mean(self) -> Numeric:
         """The mean life."""
@@ -127,7 +128,10 @@ class Weibull:
                 " a row, give the parameters a last axis of length 1"
             ) from None
         whole_number("the number of draws", math.prod(size), 0, _MAX_DRAWS)
-        return self._apply("from_exponential", generate(exponential, key, self, size=size))
+        draws = generate(exponential, key, self, size=size)
+        return elementwise(
+            evaluate, parameters_of(self), draws, same_bits=True, method="from_exponential"
+        )
 
     def __repr__(self) -> str:
         text = f"Weibull(shape={self.shape}, scale={self.scale}, loc={self.loc})"
@@ -139,13 +143,13 @@ class Weibull:
         return self._parameters, None
 
     @classmethod
-    def tree_unflatten(cls, _: None, parameters: Iterable[Numeric]) -> Self:
+    def tree_unflatten(cls, _: None, parameters: Iterable[Any]) -> Self:
         dist = object.__new__(cls)
         dist._parameters = tuple(parameters)
         return dist
 
 
-def fitted(*parameters: Numeric) -> Weibull:
+def fitted(*parameters: Numeric | float) -> Weibull:
     """A distribution from estimates, unchecked since failed rows are NaN.
 
     After shape, scale and loc may come the Gumbel loc and scale that hold where shape is infinite.

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
-from numpy.typing import DTypeLike
+from jax.typing import DTypeLike
 
 from jweib.numerics._tolerances import epsilon
 
@@ -26,7 +26,9 @@ def polynomial(coefficients: Sequence[Array | float], x: Array) -> Array:
 @partial(jax.jit, static_argnums=0)
 def series(coefficients: tuple[float, ...], x: Array) -> Array:
     """A `polynomial` of constants. Its derivative is another one, not Horner's rule three times."""
-    return polynomial(coefficients, x) if len(coefficients) > 1 else jnp.full_like(x, *coefficients)
+    return (
+        polynomial(coefficients, x) if len(coefficients) > 1 else jnp.full_like(x, coefficients[0])
+    )
 
 
 @series.defjvp

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jweib.inference._options import Parameters
 from jweib.model._weibull import Weibull
@@ -10,7 +11,9 @@ from jweib.plot._canvas import Axes, add_legend, labelled_axes
 from jweib.plot._subjects import describe_law, law_to_plot, named, one_sample, shade_bounds
 
 
-def _curve_times(items: list[tuple[str, str, Any]], laws: list[Weibull], times: Any) -> np.ndarray:
+def _curve_times(
+    items: list[tuple[str, str, Any]], laws: list[Weibull], times: ArrayLike | None
+) -> np.ndarray:
     """To where nearly all have failed, but no further than twice the longest time observed."""
     if times is not None:
         return np.asarray(times, np.float64)
@@ -31,7 +34,7 @@ def reliability(
     ax: Axes = None,
     parameters: Parameters = 2,
     confidence_level: float | None = 0.95,
-    times: Any = None,
+    times: ArrayLike | None = None,
 ) -> Axes:
     """Reliability against time, for a sample, a fit, a `Weibull`, or a mapping of them.
 
@@ -52,7 +55,9 @@ def reliability(
     return ax
 
 
-def hazard(data: Any, *, ax: Axes = None, parameters: Parameters = 2, times: Any = None) -> Axes:
+def hazard(
+    data: Any, *, ax: Axes = None, parameters: Parameters = 2, times: ArrayLike | None = None
+) -> Axes:
     """The failure rate against time, for a sample, a fit, a `Weibull`, or a mapping of them."""
     items = named(data)
     laws = [law_to_plot(item, parameters) for *_, item in items]

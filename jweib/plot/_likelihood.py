@@ -34,7 +34,7 @@ def profile(data: Data, *, ax: Axes = None) -> Axes:
         raise error
     call = Call(rows_of(sample))
     (gaps, heights, first), _ = call.finish(*call.map(profile_curve, call.rows))
-    case = Case(result.case)
+    case = Case(int(result.case))
     ax = labelled_axes(
         ax, f"Distance of loc below the first failure ({first:.5g})", "Profile log-likelihood"
     )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
 from jweib.model._data import Data
@@ -13,7 +14,12 @@ from jweib.runtime._errors import DataError
 
 
 def power(
-    x: Any, curves: Any, *, ax: Axes = None, alpha: float | None = None, xlabel: str = "Alternative"
+    x: ArrayLike,
+    curves: Any,
+    *,
+    ax: Axes = None,
+    alpha: float | None = None,
+    xlabel: str = "Alternative",
 ) -> Axes:
     """Power against `x`, with two standard errors shaded, and a line at the level `alpha`.
 

@@ -1,9 +1,11 @@
 """`read` and `read_groups`: life data from files as people save them."""
 
 import logging
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
+import jax
 import numpy as np
+from jax import Array
 
 from jweib.model._data import LifeData
 from jweib.model._rows import Rows
@@ -27,13 +29,13 @@ class Reading(NamedTuple):
     @classmethod
     def of(cls, columns: Columns) -> Self:
         source, values, lines, labels, notes = columns
-        reading = cls(source, Rows(**values), lines, labels, notes)
+        reading = cls(source, Rows(**cast(dict[str, Array], values)), lines, labels, notes)
         reading.check(None)
         _LOG.info("%s: %s", source, "; ".join(notes))
         return reading
 
     def data(self, keep: Any = slice(None)) -> LifeData:
-        time, event, count, entry, upper = (None if c is None else c[keep] for c in self.rows)
+        time, event, count, entry, upper = jax.tree.map(lambda column: column[keep], self.rows)
         if upper is None:
             return LifeData(time, event, count, entry)
         return LifeData.intervals(time, upper, count, entry)

@@ -1,12 +1,14 @@
 """Host arrays and JAX arrays, and telling them apart."""
 
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
-Numeric: TypeAlias = Any
+Numeric: TypeAlias = jax.Array | NDArray[Any]
 """A NumPy array or scalar for host input, a JAX array for JAX input."""
 
 
@@ -15,7 +17,7 @@ def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
     return shapes[0] if len(set(shapes)) == 1 else np.broadcast_shapes(*shapes)
 
 
-def namespace(*trees: Any) -> Any:
+def namespace(*trees: Any) -> ModuleType:
     """`jax.numpy` if any leaf is a JAX array, and otherwise `numpy`."""
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 

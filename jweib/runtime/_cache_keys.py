@@ -1,5 +1,6 @@
 """What a compiled kernel depends on, and so what its key in the cache must hold."""
 
+import dataclasses
 import hashlib
 import os
 import platform
@@ -10,6 +11,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
+from typing import Any
 
 import jax
 import jaxlib
@@ -21,6 +23,7 @@ from jweib.runtime._device import memory_budget, on_cpu
 # The settings of JAX that change what a kernel traces to. A caller may change them at any time.
 _SETTINGS = (
     "jax_enable_x64",
+    "jax_disable_jit",
     "jax_default_matmul_precision",
     "jax_numpy_dtype_promotion",
     "jax_numpy_rank_promotion",
@@ -33,8 +36,12 @@ _PROCESSOR_FIELDS = {
 }
 
 
+def jax_setting(name: str) -> Any:
+    return getattr(jax.config, name, None)
+
+
 def jax_settings() -> tuple[Hashable, ...]:
-    return tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+    return tuple(map(jax_setting, _SETTINGS))
 
 
 def processor(cpuinfo: Path = Path("/proc/cpuinfo")) -> str:
@@ -74,6 +81,8 @@ def spelled(name: object) -> str | None:
     if isinstance(name, FunctionType):
         ours = name.__module__.startswith("jweib.") and "<" not in name.__qualname__
         return f"{name.__module__}.{name.__qualname__}" if ours else None
+    if dataclasses.is_dataclass(name):
+        return spelled(tuple(getattr(name, field.name) for field in dataclasses.fields(name)))
     if isinstance(name, tuple):
         parts = [part for part in map(spelled, name) if part is not None]
         return f"({', '.join(parts)})" if len(parts) == len(name) else None

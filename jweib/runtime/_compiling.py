@@ -2,9 +2,8 @@
 
 import gc
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -12,7 +11,7 @@ import jax
 import numpy as np
 
 from jweib.runtime import _cache
-from jweib.runtime._cache_keys import jax_settings, key_of
+from jweib.runtime._cache_keys import jax_setting, jax_settings, key_of
 from jweib.runtime._device import cores
 from jweib.runtime._effort import Effort, Options
 from jweib.runtime._executables import keep_executable, load_executable
@@ -23,20 +22,27 @@ _Value = TypeVar("_Value")
 _COMPILERS = ThreadPoolExecutor(cores() + 1, thread_name_prefix="jweib-compile")
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Tracing makes many objects and little garbage, and looking for it takes a sixth of the time.
+class _WithoutCollection:
+    """Tracing makes many objects and little garbage, which takes a sixth of its time to seek."""
 
-    Of overlapping threads, only the one that turned the collector off turns it on again.
-    """
-    enabled = gc.isenabled()
-    if enabled:
-        gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+    def __init__(self) -> None:
+        self._lock, self._tracing, self._was_enabled = threading.Lock(), 0, False
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._tracing:
+                self._was_enabled = gc.isenabled()
+                gc.disable()
+            self._tracing += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._tracing -= 1
+            if not self._tracing and self._was_enabled:
+                gc.enable()
+
+
+_without_collection = _WithoutCollection()
 
 
 @cache
@@ -49,7 +55,7 @@ def _accepted(option: str, value: str | int | bool) -> bool:
     return True
 
 
-def _known(options: Options) -> Options:
+def _known(options: Options) -> dict[str, Any]:
     return {name: value for name, value in options.items() if _accepted(name, value)}
 
 
@@ -58,7 +64,7 @@ def stored(name: Hashable, compute: Callable[[], _Value]) -> _Value:
     key = key_of(name)
     value = None if key is None else _cache.load(key)
     if value is None:
-        with _without_collection(), within_rehearsal(None):
+        with _without_collection, within_rehearsal(None):
             value = compute()
         if key is not None:
             _cache.save(key, value)
@@ -91,15 +97,15 @@ class HostFunction(Generic[_Value]):
     def _start(self, signature: Hashable, args: tuple[Any, ...]) -> _Executable:
         """Load the executable, or trace it here and begin to compile it on another thread."""
         options = self._effort.options
-        if jax.device_count() > 1 or jax.config.jax_disable_jit:  # an executable has one device
+        if jax.device_count() > 1 or jax_setting("jax_disable_jit"):  # an executable has one device
             return _finished(jax.jit(self._function, compiler_options=_known(options)))
         key = key_of((self._name, str(options), str(signature)))
         loaded = None if key is None else load_executable(key)
         if loaded is not None:
             return _finished(loaded, loaded.out_info)
-        with _without_collection(), within_rehearsal(None):
+        with _without_collection, within_rehearsal(None):
             lowered = jax.jit(self._function).lower(*args)
-        double = jax.config.jax_enable_x64
+        double = jax_setting("jax_enable_x64")
 
         def finish() -> jax.stages.Compiled:
             with jax.enable_x64(double):
@@ -113,7 +119,7 @@ class HostFunction(Generic[_Value]):
     def _executable(self, args: tuple[Any, ...]) -> _Executable:
         leaves, tree = jax.tree.flatten(args)
         shapes = tuple((x.shape, x.dtype) for x in leaves)
-        signature = tree, shapes, jax_settings(), jax.config.jax_disable_jit
+        signature = tree, shapes, jax_settings()
         with self._lock:
             known = self._executables.get(signature)
             if known is None or (known.ready.done() and known.ready.exception()):

@@ -9,8 +9,9 @@ import hashlib
 import threading
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +32,8 @@ _SERIAL_DRAWS = 10_000  # one at a time, so many take less time than tiles take 
 _MOST_REMEMBERED, _LARGEST_REMEMBERED = 64, 100_000
 
 
-class Draw(NamedTuple):
+@dataclass(frozen=True)
+class Draw:
     """`function(key, *design, **options) -> (statistics, fault)` for one resample."""
 
     function: Callable[..., tuple[Array, Array]]

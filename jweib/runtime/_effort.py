@@ -40,7 +40,7 @@ class Effort(Enum):
     ONE_LARGE = _OLDER_EMITTERS
     """One large problem, which XLA spreads over the cores."""
     DEFAULT = Options()
-    """A formula of one loop. It compiles in a moment, and rounds as under a caller's `jit`."""
+    """A formula over long arrays, and random draws, which must round as they always have."""
     CHUNKS = _without() | _WIDE_VECTORS
     """The chunks of a batch or a simulation."""
 

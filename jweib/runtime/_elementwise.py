@@ -13,7 +13,7 @@ from jweib.runtime._arrays import Numeric
 from jweib.runtime._compiling import HostFunction
 from jweib.runtime._effort import Effort
 from jweib.runtime._errors import DataError
-from jweib.runtime._padding import bucket
+from jweib.runtime._padding import SHARED_LENGTH, bucket
 from jweib.runtime._precision import Precision, eagerly
 
 
@@ -24,14 +24,18 @@ def _jitted(function: Callable[..., Array], static: tuple[tuple[str, Hashable], 
 
 @lru_cache(maxsize=128)
 def _compiled(
-    function: Callable[..., Array], static: tuple[tuple[str, Hashable], ...]
+    function: Callable[..., Array], static: tuple[tuple[str, Hashable], ...], effort: Effort
 ) -> HostFunction[Array]:
-    name = "elementwise", function, static
-    return HostFunction(_jitted(function, static), name, Effort.DEFAULT)
+    return HostFunction(_jitted(function, static), ("elementwise", function, static), effort)
 
 
-def elementwise(function: Callable[..., Array], *args: Any, **static: Hashable) -> Numeric:
-    """Apply a broadcasting `function` of pytrees under the precision rule."""
+def elementwise(
+    function: Callable[..., Array], *args: Any, same_bits: bool = False, **static: Hashable
+) -> Numeric:
+    """Apply a broadcasting `function` of pytrees under the precision rule.
+
+    With `same_bits`, short arrays get the code, and so the rounding, that long ones do.
+    """
     precision, options = Precision(args), tuple(static.items())
     leaves, tree = jax.tree.flatten(args)
     try:
@@ -45,8 +49,9 @@ def elementwise(function: Callable[..., Array], *args: Any, **static: Hashable) 
     flat = np.ones((len(leaves), bucket(size)), precision.dtype)
     for row, leaf in zip(flat, leaves, strict=True):
         row[:size].reshape(shape)[...] = precision.cast(leaf)
+    effort = Effort.QUICK if size <= SHARED_LENGTH and not same_bits else Effort.DEFAULT
     with eagerly(precision.dtype):
-        out = np.array(_compiled(function, options)(*tree.unflatten(list(flat))))
+        out = np.array(_compiled(function, options, effort)(*jax.tree.unflatten(tree, list(flat))))
     return precision.deliver(out[:size].reshape(shape))
 
 
@@ -57,4 +62,4 @@ def generate(function: Callable[..., Array], key: Array, like: Any, **static: Ha
     if precision.direct:
         return _jitted(function, options)(key)
     with eagerly(precision.dtype):
-        return np.asarray(_compiled(function, options)(key))
+        return np.asarray(_compiled(function, options, Effort.DEFAULT)(key))

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jweib.numerics._moments import Moments, failed_rows
+from jweib.runtime._arrays import Numeric
 from jweib.runtime._cluster import on_every_process, shares
 from jweib.runtime._errors import DataError
 from jweib.runtime._study import Study
@@ -62,7 +63,7 @@ def _merge(a: _Tally, b: _Tally) -> _Tally:
 
 def summarise_study(
     study: Study, count: int, start: int, identity: list[int], progress: bool | None
-) -> tuple[Any, Any, int]:
+) -> tuple[Any, Any, Numeric]:
     """The means, their standard errors, and the number of replicates that failed."""
     nothing = _tally(jax.tree.map(lambda y: np.empty((0, *y.shape), y.dtype), study.shapes))
 

@@ -49,7 +49,7 @@ class Program:
             fault = UNEXPLAINED
         if fault:
             leaves = [np.full_like(x, np.nan) if x.dtype.kind == "f" else x for x in leaves]
-        return tree.unflatten(leaves), np.asarray(fault, np.int32)
+        return jax.tree.unflatten(tree, leaves), np.asarray(fault, np.int32)
 
     def in_trace(self, axes: int) -> Any:
         if axes not in self._by_axes:

@@ -10,6 +10,7 @@ from functools import lru_cache, partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -39,7 +40,7 @@ def _executable(
     return HostFunction(packed, name, effort if spelled(name) else Effort.ONE_LARGE)
 
 
-def run_stage(function: Callable[..., _Value], /, *args: Any, **static: Hashable) -> _Value:
+def run_stage(function: Callable[..., _Value], /, *args: Any, **static: object) -> _Value:
     """`function(*args, **static)`: inline in a trace, and otherwise compiled, giving NumPy."""
     leaves = jax.tree.leaves(args)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
@@ -72,7 +73,7 @@ def run_on_host(kernel: Callable[..., _Value], /, *args: Any, **static: Hashable
 
 
 def _vmapped(items: Any, common: Any, *, function: Callable[..., Any], **static: Hashable) -> Any:
-    return jax.vmap(partial(function, *common, **static))(items)
+    return jax.vmap(partial(function, *common, **static))(jax.tree.map(jnp.asarray, items))
 
 
 def each(function: Callable[..., _Value], *args: Any, over: Any, **static: Hashable) -> _Value:

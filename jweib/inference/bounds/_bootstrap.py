@@ -14,7 +14,7 @@ from jax import Array
 
 from jweib.estimation._bent_axis import BentFrame
 from jweib.estimation._fit3 import fit3_kernel
-from jweib.estimation._mle import Estimate, maximum_likelihood
+from jweib.estimation._mle import Estimate, maximum_from_zero, maximum_likelihood
 from jweib.estimation._three_parameter import Estimate3, three_parameter
 from jweib.inference.bounds._quantities import LogFrame, Target, line_of
 from jweib.inference.bounds._three_parameter import value_of
@@ -89,7 +89,7 @@ def _draw_two(
 ) -> tuple[Array, Array]:
     # The refit estimates a true log cumulative hazard u as ratio * u - shift.
     if isinstance(source, Plan):
-        refit = maximum_likelihood(draw_rows(key, source, layout), jnp.zeros_like(frame.loc))
+        refit = maximum_from_zero(draw_rows(key, source, layout))
         ratio, shift = refit.shape, refit.shape * refit.log_scale
     else:
         refit = maximum_likelihood(_reweighted(key, source), frame.loc)
@@ -150,9 +150,11 @@ def bootstrap(
     observed: Numeric | None = None,
 ) -> Bootstrap:
     """`loc` is None if it is to be estimated. `observed` is the value that the p-values are for."""
-    layout, fit = layout_of(call) if call.rows.plain else None, None
+    layout = layout_of(call) if call.rows.plain else None
+    fit: Estimate3 | None = None
     if loc is None:
-        (_, fit), fault = call.map(fit3_kernel, call.rows)
+        (_, found), fault = call.map(fit3_kernel, call.rows)
+        fit = found
         (estimate, design), later = call.map(
             _prepare_three, call.rows, fit, shared=(of, at), layout=layout
         )

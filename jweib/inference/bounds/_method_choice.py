@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -34,7 +35,7 @@ def settle_method(method: BoundsMethod, rows: Rows) -> BoundsMethod:
         return "exact"
     if is_traced(rows):  # without suspensions, only counts that sum to under 2 could tell
         return "exact" if rows.event is None else "auto"
-    host = Rows(*(None if c is None else np.moveaxis(np.asarray(c), -1, 0) for c in rows))
+    host = jax.tree.map(lambda column: np.moveaxis(np.asarray(column), -1, 0), rows)
     exact = _has_exact(host)
     return "exact" if exact.all() else "auto" if exact.any() else "likelihood"
 

@@ -50,6 +50,10 @@ def flat_points(call: Call, at: Numeric | None) -> Numeric:
     return np.zeros(1) if at is None else call.cast(at).reshape(-1)
 
 
+def shape_of_points(at: Numeric | None) -> tuple[int, ...]:
+    return () if at is None else at.shape
+
+
 def spread_points(call: Call, at: Numeric | None, shape: tuple[int, ...]) -> Numeric | None:
     """`at` in the shape of the bounds, as a result holds it."""
     return None if at is None else namespace(call.cast(at)).broadcast_to(call.cast(at), shape)
@@ -76,7 +80,7 @@ def requests_for(points: Numeric, alpha: Numeric, alternative: Alternative) -> R
     z = elementwise(normal_quantile, alpha)
     xp = namespace(points, alpha)
     at = xp.tile(points, len(upper) // len(points))
-    return Request(at, xp.where(upper, 1 - alpha, alpha), xp.where(upper, -z, z), upper)
+    return Request(at, xp.where(upper, 1 - alpha, alpha), xp.where(upper, -z, z), xp.asarray(upper))
 
 
 class Ends(NamedTuple):

@@ -198,7 +198,9 @@ def _likelihood_bounds(rows: Rows, fit: Estimate3, of: Choice, requests: Request
 @stage
 def _estimate(fit: Estimate3, of: Choice, at: Array) -> tuple[Array, Array]:
     """The quantity, and whether `at` is a time below loc."""
-    return value_of(of, at, fit.frame, fit.vector), of.is_("reliability") & (at <= fit.frame.loc)
+    return value_of(of, at, fit.frame, fit.vector), jnp.logical_and(
+        of.is_("reliability"), at <= fit.frame.loc
+    )
 
 
 @composed

@@ -1,5 +1,6 @@
 """Bounds for the two-parameter law: the fit, then a method's coordinates, then their values."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
@@ -21,7 +22,7 @@ from jweib.runtime._arrays import namespace
 from jweib.runtime._choice import Choice
 from jweib.runtime._stages import composed, each, stage
 
-_METHODS = {
+_METHODS: dict[BoundsMethod, Callable[[Rows, Estimate, Choice, Request], Array]] = {
     "exact": exact_bounds,
     "likelihood": likelihood_bounds,
     "wald": wald_bounds,

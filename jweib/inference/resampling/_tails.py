@@ -105,7 +105,7 @@ def resample(
     *,
     key: Array,
     count: int,
-    alpha: Numeric = 0.0,
+    alpha: Numeric | float = 0.0,
     common: tuple[Any, ...] = (),
     pivotal: Layout | None = None,
 ) -> tuple[Tails, Numeric]:
@@ -114,13 +114,13 @@ def resample(
     Each draw gets the sample's `design`, then `common`. `pivotal` is the layout if the design is
     just a plan. Every sample gets the answer that it would get alone.
     """
-    alpha = call.cast(alpha)
+    level: Numeric = call.cast(alpha)
     counts = call.unpadded.count, call.unpadded.event
     if pivotal is not None and not pivotal.withdrawals and not is_traced(counts):
-        tails = _pivotal_tails(call, draw, observed, fault, key, count, alpha)
+        tails = _pivotal_tails(call, draw, observed, fault, key, count, level)
     else:
         drawn = 1 if _all_failed(fault) else count  # then nothing will be read
-        shared = common, key, alpha
+        shared = common, key, level
         tails = call.map_draws(
             _tails_kernel, design, observed, shared=shared, draw=draw, count=drawn
         )
