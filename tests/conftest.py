@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -7,18 +8,25 @@ from jweib.runtime._effort import Effort
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
-# Nearly all of the suite's time is compilation, so XLA is told not to optimise. Chunks of batches
-# and simulations are still compiled as users get them, and so is all of one command's process.
-QUICK = {"xla_backend_optimization_level": (0, 3), "xla_cpu_parallel_codegen_split_count": (1, 1)}
+# Nearly all of the suite's time is tracing and compiling. So the tests' own `jit`s are not
+# optimised, and chunks are only vectorised. Small jobs are compiled as users get them, and
+# runtime/test_optimised.py runs chunks that way too.
+UNOPTIMISED = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,small-while-loop-hoisting",
+}
 if jax.__version_info__ < (0, 11):
-    QUICK["xla_cpu_use_fusion_emitters"] = ("false", True)
-os.environ["XLA_FLAGS"] = " ".join(f"--{flag}={quick}" for flag, (quick, _) in QUICK.items())
-Effort.CHUNKS.value.update({flag: usual for flag, (_, usual) in QUICK.items()})
+    UNOPTIMISED["xla_cpu_use_fusion_emitters"] = "false"
+os.environ["XLA_FLAGS"] = " ".join(f"--{flag}={value}" for flag, value in UNOPTIMISED.items())
+Effort.CHUNKS.value["xla_backend_optimization_level"] = 1
+jax.config.update("jax_traceback_in_locations_limit", 0)
+gc.set_threshold(200_000, 50, 1000)
 
 
 @pytest.fixture(scope="session", autouse=True)
-def command_cache(tmp_path_factory):
-    """The commands of one test run share a cache, which is not the user's."""
+def kernel_cache(tmp_path_factory):
+    """The workers of one test run share a cache, which is not the user's."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:

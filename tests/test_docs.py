@@ -64,12 +64,20 @@ def test_the_api_page_is_complete():
 
 
 def test_imports_point_down_the_layers():
-    for path in (p for p in SOURCES if p.parent.name in LAYERS):
+    for path in (p for p in SOURCES if p.parent != ROOT / "jweib"):
+        layer = path.relative_to(ROOT).parts[1]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("jweib."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(path.parent.name), (
-                    path
-                )
+                used = node.module.split(".")[1]
+                assert LAYERS.index(used) <= LAYERS.index(layer), path
+                assert (layer, used) != ("plot", "reading"), path
+
+
+def test_no_statistic_asks_which_path_it_is_on():
+    for path in (p for p in SOURCES if {"numerics", "estimation", "inference"} & set(p.parts)):
+        assert not re.search(r"on_cpu|\._singly|\._shares|\.direct\b", path.read_text("utf-8")), (
+            path
+        )
 
 
 @pytest.mark.parametrize(

@@ -62,16 +62,16 @@ def test_fit_in_words_and_in_json(run):
 
 def test_a_fresh_optimised_process_reads_standard_input_and_survives_a_damaged_cache(tmp_path):
     command = [sys.executable, "-m", "jweib", "test", "-", "--shape", "4", "--json"]
-    environment = os.environ | {"XLA_FLAGS": "", "XDG_CACHE_HOME": str(tmp_path)}
+    environment = os.environ | {"XLA_FLAGS": "", "JWEIB_CACHE": str(tmp_path)}
     options = {"input": (DATA / "springs.csv").read_bytes(), "env": environment}
     for damage in (False, True, False):
         done = subprocess.run(command, capture_output=True, check=True, **options)
         pvalue = json.loads(done.stdout)["shape_test"]["pvalue"]
         assert_allclose(pvalue, jweib.shape_test(SPRINGS, 4).pvalue, rtol=1e-12)
-        (entry,) = tmp_path.glob("jweib/*/*")
-        assert done.stderr == b"" and entry.stat().st_size > 100
+        entries = list(tmp_path.iterdir())
+        assert done.stderr == b"" and min(entry.stat().st_size for entry in entries) > 100
         if damage:
-            entry.write_bytes(b"damaged")
+            entries[0].write_bytes(b"damaged")
 
 
 def test_the_gumbel_limit_and_no_estimate_are_null(run, file):

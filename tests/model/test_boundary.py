@@ -24,6 +24,7 @@ def test_import_changes_nothing_and_starts_nothing():
         import sys, jax
         before = dict(jax.config.values)
         import jweib
+        assert set(jweib.__all__) <= set(dir(jweib)) and not hasattr(jweib, "fitt")
         from jax._src import xla_bridge
         assert all(jax.config.values[name] == value for name, value in before.items())
         assert not xla_bridge.backends_are_initialized()

@@ -1,12 +1,13 @@
+from functools import partial
+
 import jax
 import numpy as np
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from jweib.numerics._elementary import log_ratio
+from jweib.numerics._elementary import log_ratio, series
 from jweib.numerics._gamma import gamma_cdf
 from jweib.numerics._imhof import imhof_tail
-from jweib.runtime._sorting import sorting_order
 
 
 def test_log_ratio_is_accurate_everywhere():
@@ -31,7 +32,8 @@ def test_imhof_gives_the_chi_square_tail():
     assert_allclose(imhof_tail(np.ones(40), x), stats.chi2.sf(x, 40), rtol=1e-9)
 
 
-def test_pairwise_sorting_is_stable():
-    rng = np.random.default_rng(1)
-    key, later = rng.integers(0, 4, (40, 9)).astype(np.float32), rng.random((40, 9)) < 0.5
-    assert np.array_equal(jax.jit(jax.vmap(sorting_order))(key, later), np.lexsort([later, key]))
+def test_a_series_has_the_derivatives_of_its_polynomial():
+    cubic, function = np.polynomial.Polynomial([2, -1, 0.5, 3]), partial(series, (2, -1, 0.5, 3))
+    for order in range(6):
+        assert_allclose(function(0.7), cubic.deriv(order)(0.7), rtol=1e-6)
+        function = jax.grad(function)
