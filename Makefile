@@ -3,7 +3,7 @@ VENV ?= .venv
 DEMO_VENV ?= .venv-demo
 BENCH_VENV ?= .venv-bench
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench bench-first
 
 demo: $(DEMO_VENV)/installed
 	for data in springs aircraft-7910; do \
@@ -22,6 +22,9 @@ lint: $(VENV)/installed
 
 bench: $(BENCH_VENV)/installed
 	$(BENCH_VENV)/bin/python benchmarks/speed.py
+
+bench-first: $(BENCH_VENV)/installed
+	$(BENCH_VENV)/bin/python benchmarks/first_answer.py
 
 $(VENV)/installed: EXTRAS = [dev]
 $(BENCH_VENV)/installed: EXTRAS = [bench]

@@ -9,12 +9,10 @@ import os
 import platform
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -270,27 +268,6 @@ def cold_start() -> Iterator[Row]:
     )
 
 
-def command_line() -> str:
-    command = [
-        sys.executable,
-        "-m",
-        "jweib",
-        "fit",
-        Path(__file__).parents[1] / "examples/data/springs.csv",
-    ]
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"XDG_CACHE_HOME": cache}
-        runs = [
-            clock(lambda: subprocess.check_output(command, env=environment))[0] for _ in range(4)
-        ]
-    importing = clock(lambda: subprocess.check_call([sys.executable, "-c", "import jax"]))[0]
-    return (
-        f"`jweib fit` of a small file: {runs[0]:.0f} s the first time, then"
-        f" {np.median(runs[1:]):.1f} s (target: under 4 s), of which importing JAX is"
-        f" {importing:.1f} s."
-    )
-
-
 def cells(row: Row) -> list[str]:
     def figure(value: float) -> str:
         return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
@@ -338,6 +315,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     args = parser.parse_args()
+    os.environ["JWEIB_CACHE"] = "off"  # so that the first call of each row compiles
     warnings.simplefilter("ignore")  # the peers' optimisers warn freely
     rows = [*two_parameter(), *three_parameter(), *bootstrap(), *relative_costs(), *cold_start()]
     head = ["job", "against", "ours, µs", "theirs, µs", "ratio", "target", "compile, s", "answers"]
@@ -345,7 +323,7 @@ if __name__ == "__main__":
         f"Device: {jax.devices()[0].device_kind} ({platform.machine()}, {os.cpu_count()} cores)."
         f" Python {platform.python_version()}, JAX {jax.__version__}."
     )
-    text = "\n\n".join([machine, table(head, list(map(cells, rows))), command_line()])
+    text = "\n\n".join([machine, table(head, list(map(cells, rows)))])
     print(text)
     if args.write:
         publish("performance.md", "speed", text)
