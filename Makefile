@@ -13,7 +13,7 @@ demo: $(DEMO_VENV)/installed
 	done
 
 test: $(VENV)/installed
-	$(VENV)/bin/pytest -n 2
+	$(VENV)/bin/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed
 	$(VENV)/bin/ruff check .

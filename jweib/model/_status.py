@@ -7,6 +7,7 @@ import numpy as np
 
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._errors import DataError, FitError
+from jweib.runtime._errors import JweibWarning as JweibWarning  # old pickles look for it here
 from jweib.runtime._program import UNEXPLAINED
 
 

@@ -1,7 +1,6 @@
 """Replicates taken one at a time, which compile in half the time of a study's tiles."""
 
 import time
-from collections.abc import Callable
 from contextlib import closing
 from functools import lru_cache, partial
 from typing import Any
@@ -11,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.flatten_util import ravel_pytree
 
+from jweib.runtime._budget import cost_of
 from jweib.runtime._compiling import HostFunction
 from jweib.runtime._effort import Effort
 from jweib.runtime._precision import eagerly
@@ -21,6 +22,7 @@ from jweib.runtime._replicates import Replicate, index_words, replicate_key
 from jweib.runtime._threads import run_jobs
 
 _CAPACITY = 512  # replicates in one dispatch, at most
+_SHORT_BYTES = 2**15  # in the largest array
 _DISPATCH_SECONDS = 0.05  # long against the hand-off, and brief enough to interrupt
 
 
@@ -35,20 +37,31 @@ def _block(function: Replicate, arguments: Any, key: Array, first: Array, count:
     return lax.fori_loop(jnp.zeros_like(count), count, fill, empty)
 
 
-def _as_one_loop(function: Callable[..., Array], *args: Any) -> Array:
-    """Have XLA emit all of `function` as one native function, with no dispatch between its steps.
+def _native_block(
+    function: Replicate, arguments: Any, key: Array, first: Array, count: Array
+) -> Array:
+    """`_block` as one native function, with no dispatch between its steps, if its rows are short.
 
-    On short rows that runs four times as fast. Later versions of XLA do it by themselves.
+    That runs four times as fast, and later versions of XLA do much the same by themselves. XLA
+    aborts if such a call has an unused parameter, so the arguments travel with the count.
     """
-    return set_xla_metadata(jax.jit(function)(*args), xla_cpu_small_call="true", inlineable="false")
+    flat, unravel = ravel_pytree((arguments, count.astype(float)))
+
+    @jax.jit
+    def block(flat: Array, key: Array, first: Array) -> Array:
+        arguments, count = unravel(flat)
+        return _block(function, arguments, key, first, count.astype(jnp.uint32))
+
+    out = block(flat, key, first)
+    if cost_of(block, flat, key, first).largest > _SHORT_BYTES:
+        return out
+    return set_xla_metadata(out, xla_cpu_small_call="true", inlineable="false")
 
 
 @lru_cache(maxsize=128)
 def _compiled(function: Replicate) -> HostFunction[Array]:
-    block = partial(_block, function)
-    if jax.__version_info__ < (0, 11):
-        block = partial(_as_one_loop, block)
-    return HostFunction(block, ("serial", function), Effort.SERIAL)
+    block = _native_block if jax.__version_info__[:2] == (0, 10) else _block
+    return HostFunction(partial(block, function), ("serial", function), Effort.SERIAL)
 
 
 def replicate_serially(
