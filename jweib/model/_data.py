@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from jweib.model._arguments import as_array
@@ -241,7 +242,9 @@ def rows_of(data: Data) -> Rows:
 
 def with_events(rows: Rows) -> Rows:
     """Complete rows in the form of censored ones, so that both share a compilation."""
-    return rows if rows.upper is not None else rows._replace(event=_widened(rows, "event"))
+    if rows.upper is not None or rows.event is not None:
+        return rows
+    return rows._replace(event=cast(Array, np.ones(rows.time.shape)))
 
 
 def pad_rows(rows: Rows, length: int) -> Rows:

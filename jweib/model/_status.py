@@ -149,10 +149,13 @@ class Fault(IntEnum):
 
 def first_fault(*checks: Numeric | tuple[Numeric | bool, Fault]) -> Any:
     """The first fault among `(condition, fault)` pairs and earlier fault codes, or 0."""
-    xp, code = namespace(checks), np.int32(0)
+    code: Any = np.int32(0)
     for check in reversed(checks):
-        if not isinstance(check, tuple):
-            code = xp.where(check != 0, check, code)
-        elif check[0] is not False:
-            code = xp.where(check[0], np.int32(check[1]), code)
+        failed, fault = (
+            (check[0], np.int32(check[1])) if isinstance(check, tuple) else (check != 0, check)
+        )
+        if isinstance(failed, bool | np.bool_):
+            code = fault if failed else code
+        else:
+            code = namespace(failed, code).where(failed, fault, code)
     return code

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import operator
 import os
 import platform
 import subprocess
@@ -35,13 +36,15 @@ _PROCESSOR_FIELDS = {
     *("CPU implementer", "CPU part", "Features", "cpu", "features", "isa"),
 }
 
+_read_settings = operator.attrgetter(*(name for name in _SETTINGS if hasattr(jax.config, name)))
+
 
 def jax_setting(name: str) -> Any:
     return getattr(jax.config, name, None)
 
 
 def jax_settings() -> tuple[Hashable, ...]:
-    return tuple(map(jax_setting, _SETTINGS))
+    return _read_settings(jax.config)
 
 
 def processor(cpuinfo: Path = Path("/proc/cpuinfo")) -> str:

@@ -32,6 +32,9 @@ class Packed:
         flat, leaves, first = np.asarray(self.flat), [], 0
         for shape, dtype in self.layout:
             last = first + math.prod(shape)
-            leaves.append(flat[first:last].astype(dtype).reshape(shape))
+            if shape:
+                leaves.append(flat[first:last].astype(dtype).reshape(shape))
+            else:
+                leaves.append(dtype.type(flat[first]))
             first = last
         return self.tree.unflatten(leaves)

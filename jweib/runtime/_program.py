@@ -19,6 +19,14 @@ UNEXPLAINED = 300
 """The fault of a NaN for which its kernel gives no reason."""
 
 
+def _holds_nan(x: np.ndarray) -> bool:
+    return np.isnan(x).any() if x.ndim else x != x
+
+
+def _blank(x: np.ndarray) -> np.ndarray:
+    return np.full_like(x, np.nan) if x.dtype.kind == "f" else x
+
+
 class Program:
     """One kernel with its static options. In every form, a failed sample's floats are NaN."""
 
@@ -43,13 +51,9 @@ class Program:
     def one(self, each: Any, shared: Any) -> tuple[Any, np.ndarray]:
         """The NumPy results for one host sample."""
         values, fault = run_on_host(self._kernel, *each, *shared, **dict(self._static))
-        leaves, tree = jax.tree.flatten(values)
-        leaves = [np.asarray(x) for x in leaves]
-        if not fault and any(np.count_nonzero(x != x) for x in leaves):
+        if not fault and any(map(_holds_nan, jax.tree.leaves(values))):
             fault = UNEXPLAINED
-        if fault:
-            leaves = [np.full_like(x, np.nan) if x.dtype.kind == "f" else x for x in leaves]
-        return jax.tree.unflatten(tree, leaves), np.asarray(fault, np.int32)
+        return jax.tree.map(_blank, values) if fault else values, np.asarray(fault, np.int32)
 
     def in_trace(self, axes: int) -> Any:
         if axes not in self._by_axes:

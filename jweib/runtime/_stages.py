@@ -36,8 +36,11 @@ def _executable(
         return Packed.of(function(*args, **dict(static)))
 
     packed.__name__, name = function.__name__, (function, static)
-    # A user's model may do any amount of work on a few rows.
-    return HostFunction(packed, name, effort if spelled(name) else Effort.ONE_LARGE)
+    if spelled(name) is None:  # a user's model may do any amount of work on a few rows
+        effort = Effort.ONE_LARGE
+    elif effort is Effort.QUICK and getattr(function, "often", False):
+        effort = Effort.SHORT_ROWS
+    return HostFunction(packed, name, effort)
 
 
 def run_stage(function: Callable[..., _Value], /, *args: Any, **static: object) -> _Value:
@@ -57,6 +60,12 @@ def stage(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value
         return run_stage(function, *args, **static)
 
     return call
+
+
+def often(function: _Kernel) -> _Kernel:
+    """Mark a small function that people call in loops: as a stage, it is worth optimising."""
+    function.__dict__["often"] = True
+    return function
 
 
 def composed(kernel: _Kernel) -> _Kernel:
