@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import jax
 import numpy as np
 
 import jweib
@@ -75,6 +76,14 @@ def _regressions() -> None:
         result.predict(np.zeros(width)), result.interval(np.zeros(width), at=0.1)
 
 
+def _tests_of_fit(data: LifeData) -> None:
+    jweib.gof_test(data, n_resamples=1)
+    if data.n < 100:
+        jweib.gof_test(data, parameters=3, n_resamples=1)
+    if data.n < 50:
+        jweib.gof_test(data, n_resamples=50_000)  # enough for the kernel of repeated tests
+
+
 def _comparisons(n: int, make: Callable[[int], LifeData]) -> None:
     groups = [make(n), make(n - 1)]
     jweib.scale_test(*groups, n_resamples=1), jweib.equal_shape_test(groups, n_resamples=1)
@@ -98,13 +107,7 @@ def _library_steps() -> Iterator[Step]:
     yield "regressions", _regressions
     for name, make in (("complete", _complete), ("censored", _censored)):
         for n in (24, 48, 96, 192, 384):  # one for each length to which resamples are padded
-            test = partial(jweib.gof_test, make(n), n_resamples=1)
-            yield f"test of fit, {name}, about {n} units", test
-            if n < 100:
-                yield (
-                    f"the same with three parameters, about {n} units",
-                    partial(test, parameters=3),
-                )
+            yield f"tests of fit, {name}, about {n} units", partial(_tests_of_fit, make(n))
         yield f"comparisons, {name}", partial(_comparisons, 24, make)
     for n in (12, 24):
         yield f"entropy methods, about {n} units", partial(_entropy, n)
@@ -132,6 +135,8 @@ def warm() -> None:
     folder = cache_folder()
     if folder is None:
         raise DataError(f"there is no cache to fill; set {FOLDER_VARIABLE} to a folder")
+    if jax.device_count() > 1:
+        raise DataError("a process with several devices does not use the cache; show it only one")
     take_save_error()
     try:
         _run(_library_steps())
@@ -140,4 +145,4 @@ def warm() -> None:
     finally:
         abandon_parts()
     sizes = [status.st_size for _, status in entries(folder)]
-    show(f"{printable(str(folder))} holds {len(sizes):,} entries, {sum(sizes) / 2**20:.0f} MB.")
+    show(f"{printable(str(folder))} holds {sum(sizes) / 2**20:.1f} MB.")

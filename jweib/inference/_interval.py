@@ -8,10 +8,7 @@ from numpy.typing import ArrayLike
 from jweib.estimation._fit3 import fit3_kernel
 from jweib.inference._options import Alternative, BoundsMethod, Parameters, Quantity
 from jweib.inference.bounds._bootstrap import Bootstrap, bootstrap
-from jweib.inference.bounds._method_choice import (
-    NamesItsMethod,
-    settle_method,
-)
+from jweib.inference.bounds._method_choice import NamesItsMethod, settle_method
 from jweib.inference.bounds._quantities import Answers, Request
 from jweib.inference.bounds._requests import (
     Ends,
@@ -24,22 +21,14 @@ from jweib.inference.bounds._requests import (
     spread_points,
     tail_probability,
 )
-from jweib.inference.bounds._three_parameter import (
-    three_parameter_bounds,
-)
+from jweib.inference.bounds._three_parameter import three_parameter_bounds
 from jweib.inference.bounds._two_parameter import (
     SHARING,
     bounds_at_known_shape,
     two_parameter_bounds,
 )
 from jweib.inference.resampling._tails import resample_count
-from jweib.model._arguments import (
-    Key,
-    as_key,
-    check_choice,
-    check_key,
-    row_parameter,
-)
+from jweib.model._arguments import Key, as_key, check_choice, check_key, row_parameter
 from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
 from jweib.model._result import label, result

@@ -24,6 +24,7 @@ from jweib.runtime._device import memory_budget, on_cpu
 # The settings of JAX that change what a kernel traces to. A caller may change them at any time.
 _SETTINGS = (
     "jax_enable_x64",
+    "jax_default_device",
     "jax_disable_jit",
     "jax_default_matmul_precision",
     "jax_numpy_dtype_promotion",
@@ -60,18 +61,27 @@ def processor(cpuinfo: Path = Path("/proc/cpuinfo")) -> str:
     return platform.processor()
 
 
+def _source() -> bytes | None:
+    with suppress(OSError):
+        if files := sorted(Path(__file__).parents[1].rglob("*.py")):
+            return hashlib.sha256(b"".join(map(Path.read_bytes, files))).digest()
+    return None
+
+
+_SOURCE = _source()  # now, since an upgrade during a session would give old code the new keys
+
+
 @cache
 def _installation() -> bytes | None:
     """A digest of the source, the libraries and the hardware; None if there is no source."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    if not sources:
+    if _SOURCE is None:
         return None
     device = jax.devices()[0]
     versions = sys.version_info[:2], jax.__version__, jaxlib.__version__, np.__version__
     machine = sys.platform, platform.machine(), processor()
     backend = device.device_kind, device.client.platform_version, os.environ.get("XLA_FLAGS", "")
     facts = repr((versions, machine, backend)).encode()
-    return hashlib.sha256(facts + b"".join(map(Path.read_bytes, sources))).digest()
+    return hashlib.sha256(facts + _SOURCE).digest()
 
 
 def spelled(name: object) -> str | None:

@@ -3,7 +3,7 @@
 import gc
 import threading
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -12,14 +12,11 @@ import numpy as np
 
 from jweib.runtime import _cache
 from jweib.runtime._cache_keys import jax_setting, jax_settings, key_of
-from jweib.runtime._device import cores
 from jweib.runtime._effort import Effort, Options
 from jweib.runtime._executables import keep_executable, load_executable
 from jweib.runtime._rehearsal import current_rehearsal, pretending, within_rehearsal
 
 _Value = TypeVar("_Value")
-
-_COMPILERS = ThreadPoolExecutor(cores() + 1, thread_name_prefix="jweib-compile")
 
 
 class _WithoutCollection:
@@ -83,6 +80,22 @@ def _finished(function: Callable[..., Any], shapes: Any = None) -> _Executable:
     return _Executable(ready, shapes)
 
 
+def _in_background(work: Callable[[], _Value]) -> Future[_Value]:
+    done: Future[_Value] = Future()
+
+    def run() -> None:
+        try:
+            done.set_result(work())
+        except BaseException as error:
+            done.set_exception(error)
+
+    try:
+        threading.Thread(target=run, name="jweib-compile", daemon=False).start()
+    except RuntimeError:  # the interpreter is shutting down, or has no threads left
+        run()
+    return done
+
+
 class HostFunction(Generic[_Value]):
     """`jax.jit` for concrete arguments. `name` must determine `function`; it keys the cache.
 
@@ -97,7 +110,9 @@ class HostFunction(Generic[_Value]):
     def _start(self, signature: Hashable, args: tuple[Any, ...]) -> _Executable:
         """Load the executable, or trace it here and begin to compile it on another thread."""
         options = self._effort.options
-        if jax.device_count() > 1 or jax_setting("jax_disable_jit"):  # an executable has one device
+        # An executable is bound to one device, where `jit` follows its arguments and the caller.
+        steered = jax_setting("jax_default_device") is not None or jax_setting("jax_disable_jit")
+        if steered or jax.device_count() > 1:
             return _finished(jax.jit(self._function, compiler_options=_known(options)))
         key = key_of((self._name, str(options), str(signature)))
         loaded = None if key is None else load_executable(key)
@@ -114,7 +129,7 @@ class HostFunction(Generic[_Value]):
                 keep_executable(key, compiled)
             return compiled
 
-        return _Executable(_COMPILERS.submit(finish), lowered.out_info)
+        return _Executable(_in_background(finish), lowered.out_info)
 
     def _executable(self, args: tuple[Any, ...]) -> _Executable:
         leaves, tree = jax.tree.flatten(args)
@@ -135,6 +150,6 @@ class HostFunction(Generic[_Value]):
 
     def __call__(self, *args: Any) -> _Value:
         ready, shapes = self._executable(args)
-        if pretending():
+        if pretending() and shapes is not None:
             return jax.tree.map(lambda y: np.zeros(y.shape, y.dtype), shapes)
         return ready.result()(*args)

@@ -28,7 +28,7 @@ from jweib.runtime._replicates import replicate_in_trace
 from jweib.runtime._serial import replicate_serially
 from jweib.runtime._study import Study
 
-_SERIAL_DRAWS = 10_000  # one at a time, so many take less time than tiles take to compile
+_SERIAL_DRAWS = 30_000  # three ordinary tests; tiles repay their compiling only after more
 _MOST_REMEMBERED, _LARGEST_REMEMBERED = 64, 100_000
 
 

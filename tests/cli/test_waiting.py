@@ -77,7 +77,7 @@ def test_warm_fills_the_folder(one_step, tmp_path, monkeypatch, capsys):
     assert main(["warm"]) == 0 and len(list((tmp_path / "image").iterdir())) == 1
     assert capsys.readouterr().out.splitlines() == [
         "ready: a law",
-        f"{tmp_path / 'image'} holds 1 entries, 0 MB.",
+        f"{tmp_path / 'image'} holds 0.0 MB.",
     ]
 
 
@@ -91,6 +91,6 @@ def test_warm_fails_where_it_can_keep_nothing(one_step, tmp_path, monkeypatch, c
 def test_the_real_steps_of_warm_run():
     """Only a few, since all take minutes. Other tests have compiled most of their kernels."""
     steps = dict([*_warm._library_steps(), *_warm._command_steps()])
-    for label in ("the laws and their fits", "plots", "test of fit, complete, about 24 units"):
+    for label in ("the laws and their fits", "plots", "entropy methods, about 12 units"):
         steps[label]()
     assert jweib.fit3(_warm._complete(100)).shape > 2  # as the three-parameter bounds need

@@ -100,7 +100,6 @@ def test_resamples_without_an_estimate_are_reported():
 def test_a_null_is_simulated_once_for_each_size(monkeypatch):
     simulate = Mock(wraps=_draws._simulate)
     monkeypatch.setattr(_draws, "_simulate", simulate)
-    gof_test(SPRINGS, key=76), gof_test(SPRINGS, key=78)  # no rehearsal is left to count
     rng = np.random.default_rng(0)
     samples = [rng.weibull(2, n) for n in (7, 9, 7, 9, 7)]
     before = simulate.call_count

@@ -92,6 +92,8 @@ def test_a_rehearsal_leaves_no_made_up_value_or_error_behind():
         rehearse(lambda: 1 / 0)
 
 
-def test_host_calls_work_with_jit_disabled():
+def test_host_calls_follow_the_callers_settings():
+    with jax.default_device(jax.devices()[0]):
+        assert_allclose(jweib.fit(SPRINGS, shape=1.0).scale, SPRINGS.mean())
     with jax.disable_jit():
         assert_allclose(jweib.Weibull(2.0).sf(1.0), np.exp(-1))

@@ -23,7 +23,7 @@ def tail_probability(
     level = probability("confidence_level", confidence_level)
     if level.ndim:
         raise DataError("confidence_level must be a single number")
-    host = level if is_traced(level) else np.asarray(level)
+    host = level if is_traced(level) else np.asarray(level, np.float64)
     return level, (1 - host) / (2 if alternative == "two-sided" else 1)
 
 
