@@ -174,6 +174,7 @@ def three_parameter() -> Iterator[Row]:
 
 def bootstrap() -> Iterator[Row]:
     x, keys = samples(1)[0], itertools.count(1)
+    jweib.gof_test(x, n_resamples=99_999)  # a process's first tests use a slower kernel
     ours = lambda: [jweib.gof_test(x, key=next(keys)).statistic], 9999
     options = {"known_params": {"loc": 0}, "n_mc_samples": 39}
     theirs = lambda: [stats.goodness_of_fit(stats.weibull_min, x, **options).statistic], 40

@@ -26,7 +26,7 @@ from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault, data_fault, require_plain
 from jweib.model._weibull import Weibull, fitted
 from jweib.runtime._arrays import Numeric, is_traced
-from jweib.runtime._stages import composed, stage
+from jweib.runtime._stages import composed, stage, weighing
 
 RANKS: dict[EmpiricalRanks, float] = {"mean": 0.0, "median": 0.3}  # a in (i - a) / (n + 1 - 2a)
 _MAX_UNITS = 1_000_000
@@ -112,6 +112,7 @@ class EntropyFields(NamedTuple):
 
 
 @stage
+@weighing(32)
 def _minimum_or_twin(curve: Curve, criterion: Criterion, skip: Array) -> tuple[Minimum, Array]:
     """The minimum, or where that collapses its unweighted twin's; and whether it did."""
 

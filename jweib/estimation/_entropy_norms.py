@@ -19,7 +19,7 @@ from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._projected import minimize_smoothed
 from jweib.numerics._roots import choose
 from jweib.numerics._tolerances import Tolerance
-from jweib.runtime._stages import stage
+from jweib.runtime._stages import stage, weighing
 from jweib.runtime._tiling import solver
 
 _PATH_STEPS = 60
@@ -193,6 +193,7 @@ class Minimum(NamedTuple):
 
 
 @stage
+@weighing(32)
 def minimum_of(curve: Curve, criterion: Criterion | None, skip: Array) -> Minimum:
     x, mu, side, value = _solve(curve, criterion, skip)
     x = implicit_root(_stationary, x, None, mu, curve, criterion, side)

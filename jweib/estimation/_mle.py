@@ -24,7 +24,7 @@ from jweib.numerics._elementary import log_positive
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._roots import solve
 from jweib.runtime._arrays import namespace
-from jweib.runtime._stages import often, stage
+from jweib.runtime._stages import stage, weighing
 from jweib.runtime._tiling import lane_solver, solver
 
 
@@ -93,7 +93,7 @@ def line_loglik(line: Array, rows: Rows, loc: Array, unit: Array) -> Array:
 
 
 @stage
-@often
+@weighing(8)  # people call it in loops
 def maximum_likelihood(rows: Rows, loc: Array) -> Estimate:
     found, unit, hessian = (_solve_plain if rows.plain else _solve_general)(rows, loc)
     line = jnp.stack([found.log_slope, found.offset])

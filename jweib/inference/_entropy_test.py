@@ -72,7 +72,8 @@ def entropy_test(
 
     def steps() -> tuple[EntropyFields, Tails, Numeric]:
         (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
-        draw = draw_with(_draw, layout=layout_of(call)._replace(withdrawals=False, complete=True))
+        layout = layout_of(call)._replace(withdrawals=False, complete=True)
+        draw = draw_with(_draw, layout.length, layout=layout)
         tails, fault = resample(
             call, draw, design, fields.minimum, fault, key=key, count=count, common=(offset,)
         )

@@ -74,7 +74,7 @@ def equal_shape_test(
 
     def steps() -> tuple[Numeric, Numeric, Numeric, Tails, Numeric]:
         (value, shape, shapes, plans), fault = call.map(_observe_shapes, call.rows, layout=layout)
-        draw = draw_with(_draw_shapes, layout=layout)
+        draw = draw_with(_draw_shapes, layout.length, layout=layout)
         tails, fault = resample(
             call, draw, (plans,), value, fault, key=key, count=count, pivotal=layout
         )

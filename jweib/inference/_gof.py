@@ -135,13 +135,15 @@ def _test(
     options: dict[str, Any] = {"statistic": statistic, "layout": layout}
     fields: FitFields | Fit3Fields
     pvalue: Numeric
+    length = layout.length if layout else 0
     if parameters == 2:
         (fields, observed), fault = call.map(_fit_and_observe, call.rows, **options)
-        draw, pivotal = draw_with(_draw_two, **options), layout
+        draw, pivotal = draw_with(_draw_two, length, **options), layout
     else:
         (fields, fit), fault = call.map(fit3_kernel, call.rows)
         observed, later = call.map(_observe, call.rows, fit, **options)
-        draw, pivotal, fault = draw_with(_draw_three, **options), None, earliest(fault, later)
+        draw, pivotal = draw_with(_draw_three, length, **options), None
+        fault = earliest(fault, later)
     if layout is None:
         pvalue, failed = observed.score, namespace(fault).zeros_like(fault)
     else:

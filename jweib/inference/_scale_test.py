@@ -128,7 +128,8 @@ def scale_test(
 
     def steps() -> tuple[Numeric, Numeric, Numeric, Tails, Numeric]:
         (value, spread, shape, plans), fault = call.map(_observe_scales, call.rows, **options)
-        draw, observed = draw_with(_draw_scales, **options), call.blank(value, fault) / spread
+        draw = draw_with(_draw_scales, layout.length, **options)
+        observed = call.blank(value, fault) / spread
         tails, fault = resample(
             call, draw, (plans,), observed, fault, key=key, count=count, alpha=alpha, pivotal=layout
         )

@@ -100,6 +100,6 @@ def selection_probability(
     )
     key = as_key(key)
     call = Call(None, ratio, shape, others=key)
-    draw = draw_with(_draw_margin, n=n, groups=groups, method=method)
+    draw = draw_with(_draw_margin, n, n=n, groups=groups, method=method)
     margins = sorted_draws(draw, (np.ones(()),), key, resample_count(n_resamples), call.dtype)
     return call.finish(*call.map(_probability, *call.parameters, shared=(margins, np.array(n))))[0]

@@ -92,7 +92,7 @@ def spelled(name: object) -> str | None:
     if name is None or isinstance(name, str | int | float):
         return repr(name)
     if isinstance(name, FunctionType):
-        ours = name.__module__.startswith("jweib.") and "<" not in name.__qualname__
+        ours = (name.__module__ or "").startswith("jweib.") and "<" not in name.__qualname__
         return f"{name.__module__}.{name.__qualname__}" if ours else None
     if dataclasses.is_dataclass(name):
         return spelled(tuple(getattr(name, field.name) for field in dataclasses.fields(name)))

@@ -1,7 +1,7 @@
 """The sorted draws of a statistic, simulated now on all cores if possible, or else in the trace.
 
-On the host, the first draws of each kind are taken serially. Once a process wants more than that,
-it compiles tiles, which are several times faster. The two agree to rounding, and recent draws are
+On the host, the first short resamples of each kind are taken serially. Once a process wants more,
+it compiles tiles, which are several times faster. The two agree to rounding. Recent draws are
 remembered, so a repeated call repeats its answer exactly and many samples can share one null law.
 """
 
@@ -22,6 +22,7 @@ from jweib.numerics._implicit import isolate
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._cache_keys import jax_settings
 from jweib.runtime._device import on_cpu
+from jweib.runtime._padding import SHARED_LENGTH
 from jweib.runtime._precision import eagerly
 from jweib.runtime._rehearsal import pretending
 from jweib.runtime._replicates import replicate_in_trace
@@ -38,14 +39,18 @@ class Draw:
 
     function: Callable[..., tuple[Array, Array]]
     options: tuple[tuple[str, Hashable], ...]
+    short: bool
 
     def __call__(self, design: tuple[Any, ...], key: Array) -> Array:
         statistics, _ = isolate(partial(self.function, **dict(self.options)))(key, *design)
         return jnp.where(jnp.isnan(statistics).any(), jnp.nan, statistics)
 
 
-def draw_with(function: Callable[..., tuple[Array, Array]], **options: Hashable) -> Draw:
-    return Draw(function, tuple(options.items()))
+def draw_with(
+    function: Callable[..., tuple[Array, Array]], length: int, **options: Hashable
+) -> Draw:
+    """`length` is the number of rows in a resample, roughly."""
+    return Draw(function, tuple(options.items()), length <= SHARED_LENGTH)
 
 
 @partial(jax.jit, static_argnames=("draw", "count"))
@@ -59,7 +64,7 @@ _memory: OrderedDict[Hashable, np.ndarray] = OrderedDict()
 
 
 def _simulate(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> np.ndarray:
-    if on_cpu() and _drawn[draw] + count <= _SERIAL_DRAWS:
+    if draw.short and on_cpu() and _drawn[draw] + count <= _SERIAL_DRAWS:
         return replicate_serially(draw, design, key, count, dtype)
     return Study(draw, design, key, dtype, brief=True).collect(count)
 

@@ -35,8 +35,8 @@ class Effort(Enum):
     """One small sample, where compiling is all the cost."""
     MODERATE = _level(1, 4) | _without()
     """One sample of middling size: vector code, without the costly passes."""
-    SHORT_ROWS = _level(1, 4) | _without("tree_reduction_rewriter", "dot-library-rewriter")
-    """One small sample at a time, many times over. At level 0 it would run five times as long."""
+    SERIAL = _level(1, 4) | _without("tree_reduction_rewriter", "dot-library-rewriter")
+    """Short resamples, one at a time. At level 0 they would run five times as long."""
     ONE_LARGE = _OLDER_EMITTERS
     """One large problem, which XLA spreads over the cores."""
     DEFAULT = Options()

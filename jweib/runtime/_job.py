@@ -55,10 +55,6 @@ class Job:
             return 1 << (max(length, 4) - 1).bit_length()
         return bucket(length, 2)
 
-    def draws_exactly(self) -> bool:
-        """Whether resamples may be compiled for exactly the length of the samples."""
-        return not self._singly
-
     def room_in_common(self, length: int, count: int) -> int | None:
         """The length of `count` resamples, if they should take the form that suits any sample."""
         return common_resample_length(length, count) if self._singly else None

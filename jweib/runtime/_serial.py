@@ -61,7 +61,7 @@ def _native_block(
 @lru_cache(maxsize=128)
 def _compiled(function: Replicate) -> HostFunction[Array]:
     block = _native_block if jax.__version_info__[:2] == (0, 10) else _block
-    return HostFunction(partial(block, function), ("serial", function), Effort.SHORT_ROWS)
+    return HostFunction(partial(block, function), ("serial", function), Effort.SERIAL)
 
 
 def replicate_serially(

@@ -38,8 +38,6 @@ def _executable(
     packed.__name__, name = function.__name__, (function, static)
     if spelled(name) is None:  # a user's model may do any amount of work on a few rows
         effort = Effort.ONE_LARGE
-    elif effort is Effort.QUICK and getattr(function, "often", False):
-        effort = Effort.SHORT_ROWS
     return HostFunction(packed, name, effort)
 
 
@@ -48,7 +46,7 @@ def run_stage(function: Callable[..., _Value], /, *args: Any, **static: object) 
     leaves = jax.tree.leaves(args)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         return function(*args, **static)
-    effort = effort_for(max(leaf.size for leaf in leaves))
+    effort = effort_for(max(leaf.size for leaf in leaves) * getattr(function, "weight", 1))
     return _executable(function, tuple(static.items()), effort)(*args).unpack()
 
 
@@ -62,10 +60,14 @@ def stage(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value
     return call
 
 
-def often(function: _Kernel) -> _Kernel:
-    """Mark a small function that people call in loops: as a stage, it is worth optimising."""
-    function.__dict__["often"] = True
-    return function
+def weighing(weight: int) -> Callable[[_Kernel], _Kernel]:
+    """Have a stage compiled as if its arrays were `weight` times as large, for it works harder."""
+
+    def mark(function: _Kernel) -> _Kernel:
+        function.__dict__["weight"] = weight
+        return function
+
+    return mark
 
 
 def composed(kernel: _Kernel) -> _Kernel:

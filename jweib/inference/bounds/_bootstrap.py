@@ -151,6 +151,7 @@ def bootstrap(
 ) -> Bootstrap:
     """`loc` is None if it is to be estimated. `observed` is the value that the p-values are for."""
     layout = layout_of(call) if call.rows.plain else None
+    length = layout.length if layout else call.sample_shape[-1]
     fit: Estimate3 | None = None
     if loc is None:
         (_, found), fault = call.map(fit3_kernel, call.rows)
@@ -158,12 +159,12 @@ def bootstrap(
         (estimate, design), later = call.map(
             _prepare_three, call.rows, fit, shared=(of, at), layout=layout
         )
-        draw, fault = draw_with(_draw_three, layout=layout), earliest(fault, later)
+        draw, fault = draw_with(_draw_three, length, layout=layout), earliest(fault, later)
     else:
         (estimate, design), fault = call.map(
             _prepare_two, call.rows, loc, shared=(of, at), layout=layout
         )
-        draw = draw_with(_draw_two, layout=layout)
+        draw = draw_with(_draw_two, length, layout=layout)
     observed = estimate[..., 0] if observed is None else call.cast(observed)
     tails, fault = resample(
         call, draw, design, observed, fault, key=key, count=count, alpha=alpha, common=(of, at)

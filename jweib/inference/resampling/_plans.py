@@ -115,7 +115,7 @@ def layout_of(call: Call, count: int | None = None) -> Layout:
     most = whole_number("the number of failures", np.ceil(np.max(failures)), 0, _MAX_FAILURES)
     if count is not None and (common := call.room_in_common(most + withdrawals + 1, count)):
         return Layout(common, withdrawals=True)
-    if complete and rows.count is None and call.draws_exactly():
+    if complete and call.rows.count is None:
         return Layout(length, complete=True, full=True)
     needed = most if complete else most + withdrawals + 1
     return Layout(call.room_to_draw(needed), withdrawals > 0, complete)
