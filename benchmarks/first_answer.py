@@ -1,4 +1,4 @@
-"""The wait for a first answer, against release 0.1.0 and against the peers, in new processes.
+"""The wait for a first answer, against a baseline commit and the peers, in new processes.
 
 python benchmarks/first_answer.py [--rounds N] [--write]
 
@@ -147,13 +147,13 @@ def measure(rounds: int) -> str:
         )
     machine = (
         f"Python {platform.python_version()}, JAX {importlib.metadata.version('jax')};"
-        f" {platform.machine()}, {os.cpu_count()} cores; the median of {rounds} round(s)."
+        f" {platform.machine()}, {os.cpu_count()} cores; the median of {rounds} rounds."
     )
     seconds = [f"{np.median(times):.1f} s" for times in peers.values()]
     return "\n\n".join(
         [
             machine,
-            table(["job", "now, s", "0.1.0, s", "share", "target"], rows),
+            table(["job", "now, s", f"{RELEASE}, s", "share", "target"], rows),
             table(["", *peers], [["fit, B10 bounds and plot", *seconds]]),
         ]
     )

@@ -13,7 +13,7 @@ from jweib.cli import _sections as sections
 from jweib.cli._analysis import Answer, Record, Settings
 from jweib.cli._console import show, waiting
 from jweib.cli._destination import write_atomically
-from jweib.cli._parts import Parts, abandon_parts
+from jweib.cli._parts import Parts
 from jweib.inference._options import STATISTICS
 from jweib.inference.resampling._tails import resample_count
 from jweib.model._arguments import check_key
@@ -123,8 +123,5 @@ def _output(args: argparse.Namespace, files: list[Columns]) -> Iterator[str]:
 def run(args: argparse.Namespace, files: list[Columns]) -> None:
     """Print each part of a command's answer as soon as it is ready."""
     with brief_process():
-        try:
-            for piece in _output(args, files):
-                show(piece)
-        finally:
-            abandon_parts()
+        for piece in _output(args, files):
+            show(piece)

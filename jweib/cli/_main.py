@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from jweib.cli._console import printable, waiting
 from jweib.cli._destination import check_destination
 from jweib.cli._flags import READING_FLAGS, build_parser
+from jweib.cli._parts import end_parts
 from jweib.reading._columns import Columns, read_columns
 
 # The library's advice, in the words of the command line.
@@ -58,4 +59,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("jweib: interrupted", file=sys.stderr)
         return 130
+    finally:
+        end_parts()
     return 0

@@ -1,11 +1,11 @@
 """Parts of an answer that are computed in the background, and waited for when they are read."""
 
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 from jweib.cli._console import waiting
-from jweib.runtime._device import cores
+from jweib.runtime._settings import cores
 
 # A part spends its time tracing on one core and compiling on little more, so parts overlap well.
 _POOL = ThreadPoolExecutor(cores() + 1, thread_name_prefix="jweib-part")
@@ -24,15 +24,15 @@ class Part(NamedTuple):
 
 
 def start(label: str, compute: Callable[[], Any]) -> Part:
-    """Begin `compute()`, which may start other parts but must not wait for them."""
+    """Begin `compute()`, which must not wait for another part."""
     _started.append(future := _POOL.submit(compute))
     return Part(label, future)
 
 
-def abandon_parts() -> None:
-    """Drop the parts that have not begun."""
-    while _started:
-        _started.pop().cancel()
+def end_parts() -> None:
+    """Drop the parts that have not begun, and wait for the others, which cannot be stopped."""
+    wait([future for future in _started if not future.cancel()])
+    _started.clear()
 
 
 class Parts(MutableMapping[str, Any]):

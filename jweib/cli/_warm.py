@@ -10,7 +10,7 @@ import jweib
 from jweib.cli import _analysis as analysis
 from jweib.cli._analysis import Settings
 from jweib.cli._console import printable, show
-from jweib.cli._parts import abandon_parts, start
+from jweib.cli._parts import start
 from jweib.estimation._fit3 import fit3_outcome
 from jweib.estimation._options import METHOD_NAMES
 from jweib.estimation._positions import plotting_positions
@@ -138,11 +138,8 @@ def warm() -> None:
     if jax.device_count() > 1:
         raise DataError("a process with several devices does not use the cache; show it only one")
     take_save_error()
-    try:
-        _run(_library_steps())
-        with brief_process():
-            _run(_command_steps())
-    finally:
-        abandon_parts()
+    _run(_library_steps())
+    with brief_process():
+        _run(_command_steps())
     sizes = [status.st_size for _, status in entries(folder)]
     show(f"{printable(str(folder))} holds {sum(sizes) / 2**20:.1f} MB.")

@@ -1,1 +1,1 @@
-"""Private: intervals, tests, selection and power, one file a family."""
+"""Private: a file for each public test or interval. Knows nothing of printing."""

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import jax
 from jax.extend import core
 
-from jweib.runtime._device import cores, memory_budget, on_cpu
+from jweib.runtime._device import memory_budget, on_cpu
+from jweib.runtime._settings import cores
 
 _LIVE_ARRAYS = 12  # arrays as large as the largest that a kernel may hold at once
 _CACHE_BYTES = 64 * 1024  # the largest array of a CPU tile, so that a dozen fit in L2

@@ -1,6 +1,4 @@
-"""What the machine offers: its backend, cores and working memory."""
-
-import os
+"""The backend, and the working memory that it offers."""
 
 import jax
 
@@ -13,10 +11,6 @@ _HOST_MEMORY_MB = 512
 
 def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def memory_budget() -> int:

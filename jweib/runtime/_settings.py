@@ -1,4 +1,4 @@
-"""Sizes that users set in the environment."""
+"""What the environment allows a process: its cores, and sizes that users set."""
 
 import os
 
@@ -11,3 +11,7 @@ def megabytes(variable: str) -> int | None:
     if not setting.isdecimal() or int(setting) == 0:
         raise ValueError(f"{variable} must be a positive whole number, not {setting!r}")
     return int(setting) << 20
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

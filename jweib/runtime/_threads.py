@@ -5,8 +5,9 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from jweib.runtime._device import cores, on_cpu
+from jweib.runtime._device import on_cpu
 from jweib.runtime._precision import eagerly
+from jweib.runtime._settings import cores
 
 _Job = TypeVar("_Job")
 

@@ -113,7 +113,7 @@ def interface():
 def command_module(name):
     try:
         return importlib.import_module(f"jweib.cli.{name}")
-    except ModuleNotFoundError:  # in 0.1.0
+    except ModuleNotFoundError:  # at dc18b37
         return importlib.import_module("jweib.app." + name.replace("_main", "_cli"))
 
 

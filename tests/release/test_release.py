@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import record
 
-FOLDER = Path(__file__).parent / "0.1.0"  # recorded from commit dc18b37
+FOLDER = Path(__file__).parent / "dc18b37"  # named for the commit that was recorded
 SIMULATED = {"pvalue", "adjusted_pvalue", "failed_resamples"}
 
 
