@@ -15,7 +15,7 @@ from jax import Array, lax
 from jweib.estimation._likelihood_equations import latest_time
 from jweib.model._likelihood import Placed, log_likelihood, place
 from jweib.model._rows import Rows
-from jweib.numerics._elementary import log_exprel, log_positive, polynomial, series
+from jweib.numerics._elementary import LOG_SINH_RATIO, log_exprel, log_positive, polynomial, series
 from jweib.numerics._roots import choose
 
 
@@ -45,9 +45,11 @@ def stretch_of(bend: Array) -> tuple[Array, Array]:
     small = bend < 0.1
     near, far = jnp.where(small, bend, 0), jnp.where(small, 1, bend)
     # Less L / 2, it is log(sinh(L/2) / (L/2)), whose series is even.
-    even = (0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)
-    rates = tuple(2 * power * c for power, c in enumerate(even))[1:]
-    taylor = near / 2 + series(even, near * near), 1 / 2 + near * series(rates, near * near)
+    rates = tuple(2 * power * c for power, c in enumerate(LOG_SINH_RATIO))[1:]
+    taylor = (
+        near / 2 + series(LOG_SINH_RATIO, near * near),
+        1 / 2 + near * series(rates, near * near),
+    )
     growth = jnp.expm1(far)
     return choose(small, taylor, (jnp.log(growth / far), 1 + 1 / growth - 1 / far))
 

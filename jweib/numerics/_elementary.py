@@ -13,6 +13,9 @@ from jax.typing import DTypeLike
 
 from jweib.numerics._tolerances import epsilon
 
+LOG_SINH_RATIO = (0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)
+"""The series of log(sinh(x/2) / (x/2)) in x^2, good to rounding for x below 0.1."""
+
 
 def polynomial(coefficients: Sequence[Array | float], x: Array) -> Array:
     """Horner's rule, lowest power first."""
@@ -99,8 +102,7 @@ def log_one_minus_exp(log_x: Array) -> Array:
     x = jnp.exp(jnp.minimum(log_x, 7.0))
     small = x < 0.1
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
-    # The series of log(sinh(x/2) / (x/2)).
-    even = series((0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800), near * near)
+    even = series(LOG_SINH_RATIO, near * near)
     return jnp.where(small, log_x - near / 2 + even, jnp.log1p(-jnp.exp(-far)))
 
 

@@ -44,7 +44,7 @@ def _executable(
 def run_stage(function: Callable[..., _Value], /, *args: Any, **static: object) -> _Value:
     """`function(*args, **static)`: inline in a trace, and otherwise compiled, giving NumPy."""
     leaves = jax.tree.leaves(args)
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+    if is_traced(leaves):
         return function(*args, **static)
     effort = effort_for(max(leaf.size for leaf in leaves) * getattr(function, "weight", 1))
     return _executable(function, tuple(static.items()), effort)(*args).unpack()
