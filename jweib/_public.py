@@ -11,6 +11,7 @@ from jweib.inference._entropy_test import EntropyTestResult, entropy_test
 from jweib.inference._equal_shape_test import EqualShapeResult, equal_shape_test
 from jweib.inference._gof import GofResult, gof_test
 from jweib.inference._interval import IntervalResult, interval
+from jweib.inference._life_test import life_test
 from jweib.inference._limit_laws import gof_critical_value
 from jweib.inference._power import PowerResult, SampleSizeResult, power, sample_size
 from jweib.inference._regress import RegressionResult, regress
@@ -60,6 +61,7 @@ __all__ = [
     "gof_critical_value",
     "gof_test",
     "interval",
+    "life_test",
     "loglik",
     "plot",
     "pooled_fit",

@@ -5,12 +5,12 @@ import numpy as np
 from jweib.cli._analysis import Answer, is_regular
 from jweib.model._data import LifeData
 
-_LEVEL = 0.05
+LEVEL = 0.05
 _CHI_SQUARE = 3.841  # its 95% point with one degree of freedom
 
 
 def _rejected(fit: Answer) -> bool:
-    return bool(fit.get("gof", {}).get("pvalue", 1) <= _LEVEL)
+    return bool(fit.get("gof", {}).get("pvalue", 1) <= LEVEL)
 
 
 def favoured(two: Answer, three: Answer) -> tuple[int | None, str]:

@@ -15,6 +15,7 @@ from jax import Array, lax
 from jweib.estimation._bent_axis import largest_bend
 from jweib.estimation._profile_likelihood import Point, Profile, scan_profile
 from jweib.model._status import Case
+from jweib.numerics._loops import while_loop
 from jweib.numerics._roots import choose, find_root
 from jweib.numerics._tolerances import SECANT_STEP
 
@@ -93,7 +94,7 @@ def probe_dip(profile: Profile, grid: Point, skip: Array) -> tuple[Bracket, Arra
         a, b, c = choose(active, choose(lower, inward, outward), (a, b, c))
         return a, b, c, steps + 1
 
-    left, middle, right, _ = lax.while_loop(
+    left, middle, right, _ = while_loop(
         lambda carry: jnp.any(searching(carry[1])) & (carry[3] < _DIP_STEPS),
         parabolic,
         (left, middle, right, jnp.int32(0)),
@@ -181,7 +182,7 @@ def best_candidate(
     first = _at(brackets.left, 0)
     blank = first._replace(loglik=jnp.full_like(first.loglik, -jnp.inf))
     start = flagged, blank, jnp.ones(first.bend.shape, bool)
-    return lax.while_loop(lambda carry: jnp.any(carry[0]), visit, start)[1:]
+    return while_loop(lambda carry: jnp.any(carry[0]), visit, start)[1:]
 
 
 def search_profile(

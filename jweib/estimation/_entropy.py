@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jweib.estimation._entropy_norms import (
     Criterion,
@@ -25,6 +25,7 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault, data_fault, require_plain
 from jweib.model._weibull import Weibull, fitted
+from jweib.numerics._loops import scan
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._stages import composed, stage, weighing
 
@@ -120,7 +121,7 @@ def _minimum_or_twin(curve: Curve, criterion: Criterion, skip: Array) -> tuple[M
         minimum = minimum_of(curve, Criterion(criterion.norm, weighted), done)
         return done | minimum.found, minimum
 
-    _, both = lax.scan(attempt, skip, jnp.stack([criterion.weighted, 0 * criterion.weighted]))
+    _, both = scan(attempt, skip, jnp.stack([criterion.weighted, 0 * criterion.weighted]))
     first, twin = (jax.tree.map(lambda x, i=i: x[i], both) for i in (0, 1))
     return with_fallback(first, twin), twin.found
 

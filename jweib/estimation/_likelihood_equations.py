@@ -15,6 +15,7 @@ from jweib.model._likelihood import Placed, bounds_of, exposure, log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import log_positive
+from jweib.numerics._loops import while_loop
 from jweib.numerics._newton import maximize
 from jweib.numerics._roots import find_root
 from jweib.numerics._tolerances import HALF_THE_DIGITS, HALLEY_STEP, Tolerance
@@ -94,7 +95,7 @@ def _cold_start(v: Array, weight: Array | None, target: Array, square: Array, sk
         return carry[0] + move, jnp.max(jnp.abs(move)), carry[2] + 1
 
     first = single[0], jnp.float32(1), jnp.int32(0)
-    near = lax.while_loop(lambda carry: (carry[1] > 0.03) & (carry[2] < 6), step, first)[0]
+    near = while_loop(lambda carry: (carry[1] > 0.03) & (carry[2] < 6), step, first)[0]
     return jnp.where(jnp.isfinite(near), near.astype(v.dtype), start)
 
 

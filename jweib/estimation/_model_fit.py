@@ -1,8 +1,7 @@
 """`fit_model`: maximum likelihood for any JAX function from parameters to Weibull laws."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
-from functools import cache, partial
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from jweib.estimation._descent import LEVEL, Method, descend, method_of
 from jweib.estimation._likelihood_equations import existence_fault
 from jweib.model._arguments import as_array, whole_number
 from jweib.model._call import Call
@@ -18,22 +18,21 @@ from jweib.model._data import Data, rows_of
 from jweib.model._likelihood import distribution_loglik
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows
-from jweib.model._status import Fault, Status, first_fault
+from jweib.model._status import FAULTS_PER_STATUS, Fault, first_fault
 from jweib.model._validation import data_fault
 from jweib.model._weibull import Weibull, fitted, parameters_of
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
-from jweib.numerics._linear import eigh
-from jweib.numerics._roots import choose
-from jweib.numerics._tolerances import HALF_THE_DIGITS, Tolerance, epsilon
-from jweib.runtime._arrays import Numeric, namespace
+from jweib.numerics._linear import dot, eigh
+from jweib.numerics._loops import types_vary, varying
+from jweib.numerics._shards import outside_mesh
+from jweib.numerics._tolerances import HALF_THE_DIGITS, Tolerance
+from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._closures import Frozen, freeze
 from jweib.runtime._errors import DataError, warn
+from jweib.runtime._jax_settings import jax_setting
 from jweib.runtime._precision import Precision, Verbatim, eagerly
 
 _DENSE_LIMIT = 500  # parameters up to which the Hessian takes part in the verdict
-_PATIENCE = 500  # steps without a better loss; a line search needs far fewer to show a stall
-_LINE_SEARCH_PATIENCE = 20
-_LEVEL = Tolerance(0.65)  # a gradient, or a promised gain, that one Newton step takes to rounding
 _LEVEL_UNPOLISHED = Tolerance(0.4)  # what a line search on a rounded loss can reach by itself
 _SADDLE = Tolerance(0.3)  # less negative curvature is a flat direction, seen from near the minimum
 _DRIFT = Tolerance(0.25)  # a longer Newton step means a parameter on its way to infinity
@@ -63,60 +62,6 @@ class ModelFitResult(Result):
         return fitted(*self._parameters)
 
 
-@cache
-def _default_optimizer() -> Any:
-    import optax
-
-    return optax.lbfgs()
-
-
-class _Descent(NamedTuple):
-    params: Any
-    state: Any
-    best: Any
-    least: Array
-    slope: Array
-    """The gradient norm at `best`."""
-    idle: Array
-    steps: Array
-
-
-def _descend(
-    loss: Callable[[Any], Array], params: Any, optimizer: Any, max_steps: int, skip: Array
-) -> _Descent:
-    import optax
-
-    patience = _LINE_SEARCH_PATIENCE if optimizer is _default_optimizer() else _PATIENCE
-    optimizer = optax.with_extra_args_support(optimizer)
-    endless = jnp.full((), jnp.inf, ravel_pytree(params)[0].dtype)
-    eps = epsilon(endless)
-
-    def advance(s: _Descent) -> _Descent:
-        value, gradient = jax.value_and_grad(loss)(s.params)
-        sizes = jnp.maximum(jnp.abs(ravel_pytree(s.params)[0]), 1)
-        slope = jnp.max(jnp.abs(ravel_pytree(gradient)[0]) * sizes)
-        # Once the loss is level to rounding, the smaller gradient decides.
-        noise = 8 * eps * (1 + jnp.abs(value))
-        better = (value < s.least - noise) | ((value <= s.least + noise) & (slope < s.slope))
-        updates, state = optimizer.update(
-            gradient, s.state, s.params, value=value, grad=gradient, value_fn=loss
-        )
-        state = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), state, s.state)
-        best, least, slope = choose(better, (s.params, value, slope), (s.best, s.least, s.slope))
-        idle = jnp.where(better, 0, jnp.where(jnp.isnan(value), patience, s.idle + 1))
-        return _Descent(
-            optax.apply_updates(s.params, updates), state, best, least, slope, idle, s.steps + 1
-        )
-
-    def going(s: _Descent) -> Array:
-        return (s.slope > _LEVEL(endless)) & (s.idle < patience) & (s.steps <= max_steps) & ~skip
-
-    state, zero = jax.tree.map(jnp.asarray, optimizer.init(params)), jnp.int32(0)
-    return lax.while_loop(
-        going, advance, _Descent(params, state, params, endless, endless, zero, zero)
-    )
-
-
 def _verdict(loss: Callable[[Array], Array], x: Array, slope: Array) -> tuple[Array, Array, Array]:
     """The polished point, whether it is a minimum, and the size of the loss's curvature along x.
 
@@ -129,12 +74,12 @@ def _verdict(loss: Callable[[Array], Array], x: Array, slope: Array) -> tuple[Ar
     curvature = jnp.where(jnp.diagonal(hessian) != 0, jnp.abs(jnp.diagonal(hessian)), 1)
     unit = lax.rsqrt(curvature)
     values, vectors = eigh(unit[:, None] * hessian * unit)
-    gradient = vectors.T @ (unit * jax.grad(loss)(x))
+    gradient = dot(vectors.T, unit * jax.grad(loss)(x))
     firm = values > HALF_THE_DIGITS(x)
     newton = jnp.where(firm, gradient / jnp.where(firm, values, 1), 0)
-    step = unit * (vectors @ newton)
+    step = unit * dot(vectors, newton)
     converged = (
-        (gradient @ newton + gradient @ gradient <= _LEVEL(x))
+        (dot(gradient, newton + gradient) <= LEVEL(x))
         & (values[0] > -_SADDLE(x))
         & jnp.all(jnp.abs(step) <= _DRIFT(x) * (1 + jnp.abs(x)))
     )
@@ -163,7 +108,7 @@ class _Outcome(NamedTuple):
 
 
 def _fit(
-    rows: Rows, start: Any, closure: Verbatim, *, model: Frozen, optimizer: Any, max_steps: int
+    rows: Rows, start: Any, closure: Verbatim, *, model: Frozen, method: Method, max_steps: int
 ) -> tuple[tuple[_Outcome, tuple[Array, ...]], Array]:
     unravel = ravel_pytree(start)[1]
     failures = lax.stop_gradient(rows.failure_weight.sum())
@@ -184,7 +129,7 @@ def _fit(
         existence_fault(rows, slope_known=True),
         (~jnp.isfinite(opening).all(), Fault.BAD_START),
     )
-    end = _descend(lambda params: loss(params, *fixed), start, optimizer, max_steps, fault != 0)
+    end = descend(lambda params: loss(params, *fixed), start, method, max_steps, fault != 0)
     x, converged, curvature = _verdict(
         lambda x: loss(unravel(x), *fixed), ravel_pytree(end.best)[0], end.slope
     )
@@ -204,11 +149,16 @@ def _moving_if(condition: Array, leaf: Array) -> Array:
     return with_derivatives_of(lambda x, c: jnp.where(c, x, 0), leaf, leaf, condition)
 
 
+def _abstract(params: Any, dtype: np.dtype) -> Any:
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, dtype), params)
+
+
 def _freeze_model(
     model: Callable[[Any], Weibull], params: Any, precision: Precision | Call, length: int
 ) -> Any:
     def parameters(params: Any) -> tuple[Numeric, ...]:
-        dist = model(params)
+        with jax.default_matmul_precision(jax_setting("jax_default_matmul_precision") or "highest"):
+            dist = model(params)
         if not isinstance(dist, Weibull):
             raise DataError(f"model must return a Weibull, not {type(dist).__name__}")
         values = parameters_of(dist)
@@ -217,9 +167,15 @@ def _freeze_model(
             raise DataError(f"mismatched lengths: the model gave shapes {shapes} for {length} rows")
         return values
 
-    abstract = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, precision.dtype), params)
-    with nullcontext() if precision.traced else eagerly(precision.dtype):
-        return freeze(parameters, abstract, differentiated=True)
+    abstract = _abstract(params, precision.dtype)
+    if precision.traced and types_vary():
+        abstract = jax.tree.map(lambda x: jnp.asarray(x, precision.dtype), params)
+    with outside_mesh() if precision.traced else eagerly(precision.dtype):
+        frozen, tracers = freeze(parameters, abstract, differentiated=True)
+        if not frozen.holds_mesh:
+            return frozen, tracers
+        with jax.disable_jit():  # an inner `jit` would keep the mesh's types on each shard
+            return freeze(parameters, abstract, differentiated=True)
 
 
 def fit_model(
@@ -247,28 +203,28 @@ def fit_model(
     rows, params = rows_of(data), jax.tree.map(lambda x: as_array(x, "params"), params)
     if not jax.tree.leaves(params):
         raise DataError("params is empty")
-    if optimizer is None:
-        optimizer = _default_optimizer()
-    elif not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-        raise DataError(
-            f"optimizer must be an optax optimizer such as optax.adam(0.01), not {optimizer!r}"
-        )
+    if types_vary() and is_traced(rows):
+        if optimizer is None:
+            raise DataError("inside shard_map, optax's L-BFGS needs check_vma=False")
+        params = varying(jax.tree.map(jnp.asarray, params))
     length, first = rows.time.shape[-1], Precision(rows, params, times=rows.time)
     frozen, tracers = _freeze_model(model, params, first, length)
     call = Call(rows, others=(params, tracers))
     if (call.traced, call.dtype) != (first.traced, first.dtype):  # the closure changed the rules
         frozen, tracers = _freeze_model(model, params, call, length)
-    options = {"model": frozen, "optimizer": optimizer, "max_steps": max_steps}
+    with outside_mesh() if call.traced else eagerly(call.dtype):
+        method = method_of(optimizer, _abstract(params, call.dtype))
+    options = {"model": frozen, "method": method, "max_steps": max_steps}
     (outcome, parameters), fault = call.map(
         _fit, call.rows, shared=(params, Verbatim(tracers)), **options
     )
     parameters = tuple(value[..., :length] for value in parameters)
     stalled = ~outcome.converged & (fault == 0)
-    code = namespace(fault).where(stalled, int(Status.NOT_CONVERGED), 0).astype(np.int32)
-    (outcome, parameters, code), status = call.finish((outcome, parameters, code), fault)
+    status = first_fault(fault, (stalled, Fault.NOT_CONVERGED)) // FAULTS_PER_STATUS
+    (outcome, parameters, status), _ = call.finish((outcome, parameters, status), fault)
     if not call.traced and np.any(stalled):
         warn(
             "fit_model did not converge to a maximum, so its parameters are only the best found;"
             " raise max_steps, rescale the parameters, or check that a maximum exists"
         )
-    return ModelFitResult(*outcome, status + code, parameters)
+    return ModelFitResult(*outcome, status, parameters)

@@ -1,6 +1,6 @@
 """`pooled_fit`: several populations with one shape and a scale each (Park's three estimators)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, cast, get_args
 
 import jax
@@ -142,6 +142,9 @@ class PooledResult(Result):
     status: Numeric
     method: Pooling = label()
     labels: tuple[Any, ...] | None = label()
+
+    def _groups(self) -> Sequence[Any]:
+        return self.labels or range(self.scales.shape[-1])
 
     @property
     def dist(self) -> Weibull:

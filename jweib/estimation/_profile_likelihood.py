@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jweib.estimation._bent_axis import BentFrame, bend_axis, stretch_of
 from jweib.estimation._likelihood_equations import fit_general, fit_plain
 from jweib.model._likelihood import log_likelihood
 from jweib.model._rows import Rows
+from jweib.numerics._loops import scan
 from jweib.runtime._tiling import total
 
 _GRID_POINTS = 32
@@ -89,4 +90,4 @@ def scan_profile(profile: Profile, top: Array, skip: Array, size: int = _GRID_PO
         return (point.log_slope, jnp.nan_to_num(trend)), point
 
     start = jnp.ones_like(top), jnp.zeros_like(top)
-    return lax.scan(step, start, jnp.arange(size, dtype=top.dtype))[1]
+    return scan(step, start, jnp.arange(size, dtype=top.dtype))[1]

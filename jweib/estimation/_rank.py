@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jweib.estimation._mle import Estimate, shape_fault, time_unit
 from jweib.estimation._options import RankDirection
@@ -12,6 +12,7 @@ from jweib.model._ordering import at_risk, last_failure, sort_rows, with_discret
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault, data_fault
+from jweib.numerics._loops import while_loop
 from jweib.runtime._stages import stage
 from jweib.runtime._tiling import solver
 
@@ -66,7 +67,7 @@ def _score_sums(rows: Rows, skip: Array) -> tuple[Array, Array]:
 
     zero = jnp.zeros((), ends.dtype)
     start = zero, jnp.zeros_like(ends), zero
-    return lax.while_loop(lambda carry: (carry[0] < ends[-1]) & ~skip, add_block, start)[1:]
+    return while_loop(lambda carry: (carry[0] < ends[-1]) & ~skip, add_block, start)[1:]
 
 
 @stage

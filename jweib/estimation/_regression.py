@@ -14,7 +14,7 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
 from jweib.numerics._implicit import implicit_root
-from jweib.numerics._linear import eigh, right_singular, solve_linear
+from jweib.numerics._linear import dot, eigh, right_singular, solve_linear
 from jweib.numerics._newton import maximize
 from jweib.numerics._tolerances import HALF_THE_DIGITS, Tolerance, epsilon
 from jweib.runtime._tiling import solver
@@ -37,7 +37,7 @@ class Regression(NamedTuple):
 def _whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
     """The centre and matrix that make the covariates uncorrelated with variance 1; the fault."""
     share = weight / weight.sum()
-    centre = share @ covariates
+    centre = dot(share, covariates)
     deviations = jnp.sqrt(share)[:, None] * (covariates - centre)
     largest = jnp.max(jnp.abs(deviations), axis=0)
     scaled = deviations / jnp.where(largest > 0, largest, 1)
@@ -54,7 +54,7 @@ def _whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
 def _loglik(x: Array, placed: Placed, design: Array) -> Array:
     """At x = (log scale at the centre, whitened coefficients, log shape)."""
     shape = jnp.exp(x[-1])
-    return log_likelihood(placed, shape, shape * (x[0] + design @ x[1:-1]))
+    return log_likelihood(placed, shape, shape * (x[0] + dot(design, x[1:-1])))
 
 
 @solver
@@ -63,9 +63,9 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
     lower, upper = placed.lower, placed.upper or placed.lower
     v = jnp.where(upper.present, upper.v, lower.v)
     share = placed.weight / placed.weight.sum()
-    coef = (share * v) @ design
-    trend = design @ coef
-    spread = jnp.sqrt(share @ (v - trend - share @ v) ** 2)
+    coef = dot(share * v, design)
+    trend = dot(design, coef)
+    spread = jnp.sqrt(dot(share, (v - trend - dot(share, v)) ** 2))
     spread = jnp.where(spread > HALF_THE_DIGITS(v) * jnp.max(jnp.abs(v)), spread, 1)
 
     def levelled(mark: Mark | None) -> Any:
@@ -78,9 +78,9 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
 
     def loglik(x: Array) -> Array:  # concave in the shape and these offsets, without truncation
         shape = jnp.exp(x[-1])
-        return log_likelihood(flat, shape, shape * anchor + x[0] + design @ x[1:-1])
+        return log_likelihood(flat, shape, shape * anchor + x[0] + dot(design, x[1:-1]))
 
-    anchor = share @ (v - trend) / spread
+    anchor = dot(share, v - trend) / spread
     reach = -math.log(HALF_THE_DIGITS(v))  # of the log shape: a smaller spread is rounding
     start = jnp.zeros(len(coef) + 2, v.dtype).at[0].set(level - anchor)
     top = maximize(
@@ -102,13 +102,13 @@ def regression(rows: Rows, covariates: Array) -> tuple[Regression, Array]:
     zero = jnp.zeros((), rows.time.dtype)
     covariates = jnp.where(rows.live[:, None], covariates, 0)
     centre, whiten, design_fault = _whitening(*lax.stop_gradient((covariates, rows.weight)))
-    design = jnp.where(rows.live[:, None], covariates - centre, 0) @ whiten
+    design = dot(jnp.where(rows.live[:, None], covariates - centre, 0), whiten)
     unit = time_unit(rows, zero)
     placed = place_on_log_axis(rows, zero, unit)
     fault = first_fault(data_fault(rows, zero), design_fault, existence_fault(rows))
     x, later = _solve(placed, design, fault != 0)
     x = implicit_root(jax.grad(_loglik), x, None, placed, design)
     back = jnp.eye(len(x), dtype=x.dtype).at[1:-1, 1:-1].set(whiten)
-    cov = back @ solve_linear(-jax.hessian(_loglik)(x, placed, design), back.T)
-    level, coef, loglik = x[0] + jnp.log(unit), whiten @ x[1:-1], _loglik(x, placed, design)
+    cov = dot(back, solve_linear(-jax.hessian(_loglik)(x, placed, design), back.T))
+    level, coef, loglik = x[0] + jnp.log(unit), dot(whiten, x[1:-1]), _loglik(x, placed, design)
     return Regression(level, coef, jnp.exp(x[-1]), centre, cov, loglik), first_fault(fault, later)

@@ -1,5 +1,6 @@
 """`equal_shape_test`: do several populations share a shape?"""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from jax import Array
@@ -31,6 +32,9 @@ class EqualShapeResult(Result):
     status: Numeric
     labels: tuple[Any, ...] | None = label()
     n_resamples: int = label()
+
+    def _groups(self) -> Sequence[Any]:
+        return self.labels or range(self.shapes.shape[-1])
 
     def _notes(self) -> list[str]:
         return failed_resamples_note(self.failed_resamples, self.n_resamples)

@@ -2,7 +2,9 @@
 
 from typing import ClassVar, get_args
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from jweib.estimation._fit3 import fit3_kernel
@@ -28,14 +30,20 @@ from jweib.inference.bounds._two_parameter import (
     two_parameter_bounds,
 )
 from jweib.inference.resampling._tails import resample_count
-from jweib.model._arguments import Key, as_key, check_choice, check_key, row_parameter
+from jweib.model._arguments import Key, as_array, as_key, check_choice, check_key, row_parameter
 from jweib.model._call import Call, earliest
 from jweib.model._data import Data, rows_of
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._choice import Choice
+from jweib.runtime._elementwise import elementwise
 from jweib.runtime._errors import DataError, warn
+
+
+def _covers(low: Array, high: Array, value: Array) -> Array:
+    unknown = jnp.isnan(low) | jnp.isnan(high) | jnp.isnan(value)
+    return jnp.where(unknown, jnp.nan, ((low <= value) & (value <= high)).astype(low.dtype))
 
 
 @result
@@ -57,6 +65,13 @@ class IntervalResult(NamesItsMethod):
     of: Quantity = label()
     alternative: Alternative = label()
     _method: BoundsMethod = label()
+
+    def covers(self, value: ArrayLike) -> Numeric:
+        """1.0 where `value` lies within the bounds, 0.0 where not, and NaN where the sample failed.
+
+        So its mean in `simulate` is the coverage among the samples that have an interval.
+        """
+        return elementwise(_covers, self.low, self.high, as_array(value, "value"))
 
     def _heading(self) -> str:
         return f"{self._title} for the {self.of}"

@@ -22,6 +22,7 @@ from jweib.numerics._imhof import imhof_tail
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import solve
 from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._bounded import within_budget
 from jweib.runtime._elementwise import elementwise
 from jweib.runtime._errors import DataError
 from jweib.runtime._stages import stage
@@ -126,7 +127,7 @@ def _critical_value(alpha: Array, c: Array, *, statistic: EdfStatistic) -> Array
         found = solve(lambda x: excess(x, *fixed), jnp.full_like(c, (table.first + table.last) / 2))
         return jnp.where(c >= 0, jnp.exp(implicit_root(excess, found, None, alpha, c)), jnp.nan)
 
-    return jnp.vectorize(one)(alpha, c)
+    return jnp.vectorize(within_budget(one))(alpha, c)
 
 
 def gof_critical_value(

@@ -1,5 +1,6 @@
 """The power of a test, and the sample size that reaches a goal."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -8,9 +9,10 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.inference._simulate import simulate
+from jweib.inference._simulate import failures_among, run_study
+from jweib.inference._study_grid import Over, StudyGrid
 from jweib.model._arguments import Key, probability, whole_number
-from jweib.model._result import Result, label, result
+from jweib.model._result import Axes, Result, label, leading_axes, result
 from jweib.model._status import Status
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._errors import DataError, FitError, warn
@@ -28,6 +30,7 @@ class PowerResult(Result):
     failed: Numeric
     status: Numeric
     replicates: int = label()
+    _axes: Axes = leading_axes()
 
     def _row_shape(self) -> tuple[int, ...]:
         return np.shape(self.rate)
@@ -40,17 +43,45 @@ def _rejection(outcome: Any, alpha: Numeric) -> Array:
         raise DataError("test must return a p-value, a decision, or a result with pvalue or reject")
     decision = jnp.asarray(decision)
     if not jnp.issubdtype(decision.dtype, jnp.floating):
-        return jnp.where(getattr(outcome, "status", 0) != 0, jnp.nan, (decision != 0).astype(float))
+        return jnp.where(
+            getattr(outcome, "status", 0) != 0, jnp.nan, decision.astype(bool).astype(float)
+        )
     rejected = decision <= jnp.asarray(alpha, decision.dtype)
     return jnp.where(
         jnp.isnan(decision) | jnp.isnan(alpha), jnp.nan, rejected.astype(decision.dtype)
     )
 
 
+def _keywords(function: Callable[..., Any], names: tuple[str, ...]) -> tuple[set[str], set[str]]:
+    """Those of the names that `function` takes after its first argument, and that it must have."""
+    parameters = list(inspect.signature(function).parameters.values())[1:] if names else []
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
+    named = {p.name: p for p in parameters if p.name in names}
+    required = {name for name, p in named.items() if p.default is p.empty}
+    return set(names if takes_any else named), required
+
+
+def _replicate(
+    test: Callable[..., Any], sampler: Callable[..., Any], alpha: Numeric, names: tuple[str, ...]
+) -> Callable[..., Array]:
+    drawn, _ = _keywords(sampler, names)
+    accepted, required = _keywords(test, names)
+    tested = required | (accepted - drawn)  # a default, such as the shape under the null, stands
+    if unused := [name for name in names if name not in drawn | tested]:
+        raise DataError(f"over names {unused[0]!r}, which neither the sampler nor the test takes")
+
+    def replicate(key: Array, /, **cell: Array) -> Array:
+        data = sampler(key, **{name: cell[name] for name in drawn})
+        return _rejection(test(data, **{name: cell[name] for name in tested}), alpha)
+
+    return replicate
+
+
 def power(
-    test: Callable[[Any], Any],
-    sampler: Callable[[Array], Any],
+    test: Callable[..., Any],
+    sampler: Callable[..., Any],
     *,
+    over: Over = None,
     alpha: ArrayLike = 0.05,
     replicates: int = 10_000,
     key: Key = None,
@@ -61,29 +92,29 @@ def power(
     `test` returns a result with a `pvalue` (or `reject`), or the p-value itself. An array of
     p-values gives a whole power curve from the same samples.
 
+    `over` is as for `simulate`. Each name goes to the `sampler` if that takes it, and to the `test`
+    if that requires it or is the only one to take it.
+
     >>> from jweib import Weibull, shape_test
     >>> sampler = lambda key: Weibull(1.0).sample(key, 20)
     >>> print(f"{power(lambda x: shape_test(x, 1.0), sampler).rate:.2f}")
     0.05
     """
-    alpha = probability("alpha", alpha)
-    summary = simulate(
-        lambda key: _rejection(test(sampler(key)), alpha),
-        replicates,
-        key=key,
-        reduce="summary",
-        progress=progress,
-    )
-    if not is_traced(summary) and summary.failed:
+    grid = StudyGrid.of(over)
+    replicate = _replicate(test, sampler, probability("alpha", alpha), grid.names)
+    summary = run_study(replicate, replicates, grid, key=key, summed=True, progress=progress)
+    if not is_traced(summary) and np.any(summary.failed):
         if np.all(np.isnan(summary.mean)):
             raise FitError(
                 "every replicate failed; run the test on one sample to see why. If the sampler"
                 " computes counts, a resampling test needs no more failures than rows"
             )
-        warn(f"{summary.failed:,} of {summary.replicates:,} replicates failed and are left out")
+        warn(f"{failures_among(summary.failed, summary.replicates)} and are left out")
     xp = namespace(summary.mean)
     status = xp.where(xp.isnan(summary.mean), int(Status.NO_ESTIMATE), 0).astype(np.int32)[()]
-    return PowerResult(summary.mean, summary.stderr, summary.failed, status, summary.replicates)
+    return PowerResult(
+        summary.mean, summary.stderr, summary.failed, status, summary.replicates, grid.axes
+    )
 
 
 @result

@@ -30,6 +30,7 @@ from jweib.model._result import Result, result
 from jweib.model._rows import Rows
 from jweib.model._status import Status
 from jweib.model._weibull import Weibull, fitted
+from jweib.numerics._linear import dot
 from jweib.runtime._arrays import Numeric
 from jweib.runtime._choice import Choice
 from jweib.runtime._errors import DataError
@@ -50,13 +51,13 @@ class _Fields(NamedTuple):
 def _kernel(rows: Rows, covariates: Array) -> tuple[_Fields, Array]:
     fit, fault = regression(rows, covariates)
     uncentre = jnp.eye(len(fit.cov), dtype=fit.cov.dtype).at[0, 1:-1].set(-fit.centre)
-    cov = uncentre @ fit.cov @ uncentre.T
-    intercept, stderr = fit.level - fit.centre @ fit.coef, jnp.sqrt(jnp.diagonal(cov))
+    cov = dot(uncentre, fit.cov, uncentre.T)
+    intercept, stderr = fit.level - dot(fit.centre, fit.coef), jnp.sqrt(jnp.diagonal(cov))
     return _Fields(intercept, fit.coef, fit.shape, stderr, cov, fit.loglik, fit), fault
 
 
 def _laws(fit: Regression, conditions: Array) -> tuple[tuple[Array, Array], Array]:
-    scale = jnp.exp(fit.level + (conditions - fit.centre) @ fit.coef)
+    scale = jnp.exp(fit.level + dot(conditions - fit.centre, fit.coef))
     return (jnp.full_like(scale, fit.shape), scale), jnp.int32(0)
 
 
@@ -75,11 +76,11 @@ def _bounds(
         target = Target(Choice.of(of), at, LogFrame(jnp.zeros_like(alpha), jnp.ones_like(alpha)))
 
         def coordinate(x: Array) -> Array:
-            log_scale = x[0] + (condition - fit.centre) @ x[1:-1]
+            log_scale = x[0] + dot(condition - fit.centre, x[1:-1])
             return target.coordinate(jnp.stack([x[-1], jnp.exp(x[-1]) * log_scale]))
 
         centre, gradient = jax.value_and_grad(coordinate)(estimates)
-        margin = -ndtri(alpha) * jnp.sqrt(gradient @ fit.cov @ gradient)
+        margin = -ndtri(alpha) * jnp.sqrt(dot(gradient, fit.cov, gradient))
         ends = target.value(centre - margin), target.value(centre + margin)
         return Ends(target.value(centre), *open_sides(*ends, of, 0, alternative))
 

@@ -1,5 +1,6 @@
 """Choosing the population that lives longest, and how often that choice is right."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, get_args
 
 import jax.numpy as jnp
@@ -31,6 +32,9 @@ class SelectionResult(Result):
     scales: Numeric
     status: Numeric
     labels: tuple[Any, ...] | None = label()
+
+    def _groups(self) -> Sequence[Any]:
+        return self.labels or range(self.scales.shape[-1])
 
 
 @composed

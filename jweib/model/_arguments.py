@@ -10,12 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._device import loose_copy
 from jweib.runtime._errors import DataError
 from jweib.runtime._precision import eagerly
 
 Key: TypeAlias = jax.Array | int | None
 
 DEFAULT_SEED = 0
+_RAW_KEYS: dict[tuple[int, ...], str] = {(2,): "threefry2x32", (4,): "rbg"}
 
 
 def _holds_jax(value: Any) -> bool:
@@ -58,7 +60,7 @@ def check_key(key: Key) -> None:
     if isinstance(key, jax.Array | np.ndarray):
         kinds = jax.dtypes.prng_key, jnp.integer
         single = key.shape == () and any(jnp.issubdtype(key.dtype, kind) for kind in kinds)
-        if single or (key.shape == (2,) and key.dtype == np.uint32):
+        if single or (key.shape in _RAW_KEYS and key.dtype == np.uint32):
             return
     if key is not None:
         raise DataError(f"key must be one JAX key or an integer, not {key!r}")
@@ -70,10 +72,14 @@ def as_key(key: Key) -> jax.Array:
     if key is None or isinstance(key, int | np.integer):
         with eagerly(np.float64):
             return jax.random.key(DEFAULT_SEED if key is None else int(key))
-    if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-        return key
     with nullcontext() if is_traced(key) else eagerly(np.float64):
-        return jax.random.wrap_key_data(key) if key.shape else jax.random.key(key)
+        if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+            return key if is_traced(key) else loose_copy(key)
+        words: Any = key if is_traced(key) else np.asarray(key)
+        if not words.shape:
+            return jax.random.key(words)
+        default = jax.eval_shape(jax.random.PRNGKey, 0).shape == words.shape
+        return jax.random.wrap_key_data(words, impl=None if default else _RAW_KEYS[words.shape])
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
@@ -89,6 +95,11 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
             int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
         )
     except TypeError:
+        if is_traced(value):
+            raise DataError(
+                f"{name} sets the size of arrays, so it must be a whole number that is not traced,"
+                " as the values of over are; loop over it, or pad with rows of count 0"
+            ) from None
         raise DataError(f"{name} must be a whole number, not {value!r}") from None
     if not low <= number <= high:
         raise DataError(

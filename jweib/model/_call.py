@@ -56,7 +56,7 @@ class Call(Job):
         self.unpadded, self.sample_shape = rows, core
         if self._shares:
             rows = with_events(rows)
-        if self._singly:
+        if self._padded:
             rows = pad_rows(rows, self.room_for(core[-1]))
         self.rows = self.spread(rows, (*core[:-1], rows.time.shape[-1]))
         self.parameters: tuple[Any, ...] = self.spread(parameters)
@@ -69,7 +69,7 @@ class Call(Job):
             leaf = self.spread(leaf, (length, *leaf.shape[leaf.ndim - trailing :]))
             if padded == length:
                 return leaf
-            return np.take(leaf, np.arange(padded), axis=-1 - trailing, mode="clip")
+            return namespace(leaf).take(leaf, np.arange(padded), axis=-1 - trailing, mode="clip")
 
         return jax.tree.map(extend, self._precision.receive(tree))
 
@@ -87,7 +87,7 @@ class Call(Job):
 
         `loc` is the known location that the kernel checked times against, if there was one.
         """
-        if not self.traced and np.count_nonzero(fault):
+        if not self.traced and namespace(fault).any(fault):
             self._report(np.asarray(fault), loc)
         return self.deliver((values, fault // FAULTS_PER_STATUS))
 
@@ -104,7 +104,7 @@ class Call(Job):
         )
 
     def _describe(self, index: tuple[int, ...], loc: Numeric | float | None) -> str | None:
-        sample = jax.tree.map(lambda x: np.asarray(x[index], self.dtype), self.rows)
+        sample = jax.tree.map(lambda x: np.asarray(np.asarray(x)[index], self.dtype), self.rows)
         loc = None if loc is None else np.broadcast_to(loc, self.batch)[index]
         if sample.time.ndim == 1:
             return describe_bad_value(sample, loc)

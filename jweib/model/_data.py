@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from jweib.model._arguments import as_array
 from jweib.model._rows import Rows
 from jweib.model._validation import describe_bad_value
+from jweib.numerics._shards import under_mesh_of
 from jweib.runtime._arrays import Numeric, common_shape, is_traced, namespace
 from jweib.runtime._errors import DataError
+from jweib.runtime._precision import eagerly
 
 MAX_ROWS = 100_000_000
 
@@ -226,8 +228,10 @@ def _widened(rows: Rows, name: str) -> Any:
 def _is_constant(column: Numeric | None, value: float) -> bool:
     if column is None or is_traced(column):
         return False
-    cells = np.asarray(column)
-    return bool(np.all(cells[(0,) * (cells.ndim - 1)] == value) and np.all(cells == value))
+    if isinstance(column, Array):  # only the verdict leaves the device
+        with eagerly(column.dtype):
+            return bool(jnp.all(column.astype(float) == value))
+    return bool(np.all(column[(0,) * (column.ndim - 1)] == value) and np.all(column == value))
 
 
 def rows_of(data: Data) -> Rows:
@@ -272,7 +276,8 @@ def stack_rows(samples: Iterable[Data] | Mapping[Any, Data], axis: int) -> Rows:
     parts = [Rows(**{name: _widened(part, name) for name in names}) for part in parts]
     lengths = {part.time.shape[-1] for part in parts}
     if len(lengths) > 1:
-        parts = [pad_rows(part, max(lengths)) for part in parts]
+        with under_mesh_of(parts):
+            parts = [pad_rows(part, max(lengths)) for part in parts]
 
     def join(*columns: Numeric) -> Numeric:
         xp = namespace(columns)
@@ -282,7 +287,8 @@ def stack_rows(samples: Iterable[Data] | Mapping[Any, Data], axis: int) -> Rows:
         return xp.stack(xp.broadcast_arrays(*columns), axis=axis)
 
     try:
-        return jax.tree.map(join, *parts)
+        with under_mesh_of(parts):
+            return jax.tree.map(join, *parts)
     except ValueError:
         shapes = ", ".join(str(part.time.shape[:-1]) for part in parts)
         raise DataError(f"the samples have mismatched batch shapes: {shapes}") from None

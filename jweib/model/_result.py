@@ -2,8 +2,8 @@
 
 import dataclasses
 import html
-from collections.abc import Iterator
-from typing import Any, ClassVar, TypeVar, dataclass_transform
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
@@ -11,9 +11,22 @@ import numpy as np
 from jweib.model._status import Case, Status
 from jweib.model._weibull import Weibull
 from jweib.runtime._arrays import is_traced
+from jweib.runtime._extras import require
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _Class = TypeVar("_Class", bound=type)
 _CODES = {"status": Status, "case": Case}
+
+
+Axes: TypeAlias = tuple[tuple[str, Sequence[Any]], ...]
+"""The name and the values of each leading axis that has them."""
+
+
+def leading_axes() -> Any:
+    """The field `_axes`, for a result that keeps them through JAX's transforms."""
+    return dataclasses.field(default=(), repr=False, metadata={"static": True})
 
 
 def label() -> Any:
@@ -61,6 +74,7 @@ class Result:
     """Base of every result."""
 
     _title: ClassVar[str]
+    _axes: Axes = ()
 
     def _heading(self) -> str:
         return self._title
@@ -90,16 +104,40 @@ class Result:
         `pandas.DataFrame(result.to_dict())` has a row for each sample of a batch. Nested results
         get dotted names, and in a batch a vector field becomes columns `name[0]`, `name[1]`, ...
         """
-        rows = self._row_shape()
-        table: dict[str, Any] = {}
+        if rows := self._row_shape():
+            return self._columns(rows)
+        return {
+            name: list(value) if isinstance(value, tuple) else np.asarray(value).tolist()
+            for name, value in self._items()
+        }
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas DataFrame with a row for each sample, cell of a study's grid, and group.
+
+        The values of the grid and the labels of the groups are its index.
+        """
+        pandas = require("pandas", "pandas", "to_frame")
+        rows, groups = self._row_shape(), self._groups()
+        axes: list[tuple[str | None, Sequence[Any]]] = list(self._axes)
+        axes += [(None, range(length)) for length in rows[len(axes) :]]
+        if groups is not None:
+            rows, axes = (*rows, len(groups)), [*axes, ("group", groups)]
+        levels = [pandas.Index(values, name=name, tupleize_cols=False) for name, values in axes]
+        index = (
+            pandas.MultiIndex.from_product(levels) if len(levels) > 1 else next(iter(levels), None)
+        )
+        return pandas.DataFrame(self._columns(rows), index=index)
+
+    def _groups(self) -> Sequence[Any] | None:
+        """The labels along the last axis of the fields that have a value for each group."""
+        return None
+
+    def _columns(self, rows: tuple[int, ...]) -> dict[str, np.ndarray]:
+        table = {}
         for name, value in self._items():
             if isinstance(value, tuple):  # the labels of groups, which are the same in every row
-                table.update({} if rows else {name: list(value)})
                 continue
             array = np.asarray(value)
-            if not rows:
-                table[name] = array.tolist()
-                continue
             if array.ndim < len(rows):
                 array = array.reshape(array.shape + (1,) * (len(rows) - array.ndim))
                 array = np.broadcast_to(array, rows)
@@ -109,7 +147,8 @@ class Result:
         return table
 
     def _lines(self) -> list[tuple[str, str]]:
-        return [(name, _format(name, value)) for name, value in self._items()]
+        grid = [(name, _format(name, values)) for name, values in self._axes if name != "replicate"]
+        return grid + [(name, _format(name, value)) for name, value in self._items()]
 
     def __str__(self) -> str:
         lines = self._lines()
@@ -124,3 +163,11 @@ class Result:
         )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
         return f"<table><caption>{html.escape(self._heading())}</caption>{rows}</table>{notes}"
+
+
+def with_axes(tree: Any, axes: Axes) -> Any:
+    """`tree`, whose results are new and now know the names and values of their leading axes."""
+    for node in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Result)):
+        if isinstance(node, Result):
+            object.__setattr__(node, "_axes", (*axes, *node._axes))
+    return tree

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.typing import DTypeLike
 
+from jweib.numerics._promotion import promoting
 from jweib.numerics._tolerances import epsilon
 
 LOG_SINH_RATIO = (0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)
@@ -66,6 +67,7 @@ def log_ratio(x: Array, y: Array) -> Array:
 
 
 @log_ratio.defjvp
+@promoting
 def _log_ratio_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
     (x, y), (dx, dy) = primals, tangents
     return log_ratio(x, y), dx / x - dy / y

@@ -14,6 +14,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jweib.numerics._linear import solve_linear
+from jweib.numerics._promotion import promoting
 
 
 def _on_perturbed(
@@ -25,7 +26,7 @@ def _on_perturbed(
     moving = [
         i
         for i, dot in enumerate(dots)
-        if not isinstance(dot, SymbolicZero) and dot.dtype != jax.dtypes.float0
+        if not isinstance(dot, SymbolicZero) and jax.typeof(dot).dtype != jax.dtypes.float0
     ]
 
     def restricted(*values: Array) -> Any:
@@ -48,6 +49,7 @@ def with_derivatives_of(formula: Callable[..., Any], value: Any, *args: Any) -> 
 
 
 @partial(with_derivatives_of.defjvp, symbolic_zeros=True)
+@promoting
 def _with_derivatives_jvp(formula: Callable[..., Any], primals: Any, tangents: Any) -> Any:
     return with_derivatives_of(formula, *primals), _tangent(formula, primals[1:], tangents[1:])
 
@@ -64,6 +66,7 @@ def implicit_root(
 
 
 @partial(implicit_root.defjvp, symbolic_zeros=True)
+@promoting
 def _implicit_root_jvp(residual: Callable[..., Array], primals: Any, tangents: Any) -> Any:
     _, known, *args = primals
     root = implicit_root(residual, *primals)
@@ -75,6 +78,16 @@ def _implicit_root_jvp(residual: Callable[..., Array], primals: Any, tangents: A
     return root, -solve_linear(jacobian, push)
 
 
+def differentiated_as(plain: Callable[..., Any], equal: Callable[..., Any]) -> Callable[..., Any]:
+    """`equal`, which gives way to `plain`, a function with the same values, when differentiated."""
+    function = jax.custom_jvp(equal)
+    function.defjvp(
+        lambda primals, tangents: jax.jvp(*_on_perturbed(plain, primals, tangents)),
+        symbolic_zeros=True,
+    )
+    return function
+
+
 def isolate(function: Callable[..., tuple[Any, Array]]) -> Callable[..., tuple[Any, Array]]:
     """Wrap `function(*args) -> (values, fault)` so that a nonzero fault makes the values NaN.
 
@@ -82,6 +95,7 @@ def isolate(function: Callable[..., tuple[Any, Array]]) -> Callable[..., tuple[A
     of something that it shares with the rest of a batch.
     """
 
+    @promoting
     def masked(*args: Any) -> tuple[Any, Array]:
         values, fault = function(*args)
 
@@ -91,6 +105,7 @@ def isolate(function: Callable[..., tuple[Any, Array]]) -> Callable[..., tuple[A
 
         return jax.tree.map(mask, values), fault
 
+    @promoting
     def rule(primals: Any, tangents: Any) -> Any:
         restricted, moving, dots = _on_perturbed(masked, primals, tangents)
         out, linear = jax.linearize(restricted, *moving)

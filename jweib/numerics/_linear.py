@@ -5,15 +5,38 @@ many concurrent calls as there are cores wait on each other for ever.
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
+from jax.custom_batching import custom_vmap
+
+from jweib.numerics._shards import on_each_shard
+
+
+def dot(*factors: Array) -> Array:
+    """The matrix product in full precision. A GPU would otherwise round float32 to ten bits."""
+    return reduce(partial(jnp.matmul, precision=lax.Precision.HIGHEST), factors)
+
+
+def _in_turn(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    call = custom_vmap(function)
+
+    @call.def_vmap
+    def one_by_one(size: int, batched: Any, args: Any) -> Any:
+        rows = jax.tree.map(lambda x, has: x if has else lax.broadcast(x, [size]), args, batched[0])
+        out = _in_turn(partial(on_each_shard, partial(lax.map, call)))(rows)
+        return out, jax.tree.map(lambda _: True, out)
+
+    return call
 
 
 def _singly(function: Callable[..., Any], *args: Array) -> Any:
-    return lax.platform_dependent(*args, cpu=sequential_vmap(function), default=function)
+    return lax.platform_dependent(
+        *args, cpu=lambda *a: _in_turn(lambda a: function(*a))(a), default=function
+    )
 
 
 def solve_linear(matrix: Array, vector: Array) -> Array:
@@ -26,7 +49,7 @@ def solve_linear(matrix: Array, vector: Array) -> Array:
         return jnp.stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)
     fixed = lax.stop_gradient(matrix)
     return lax.custom_linear_solve(
-        lambda x: matrix @ x,
+        lambda x: dot(matrix, x),
         vector,
         solve=lambda _, b: _singly(jnp.linalg.solve, fixed, b),
         transpose_solve=lambda _, b: _singly(jnp.linalg.solve, fixed.T, b),

@@ -1,50 +1,77 @@
-"""Running means and variances of pytree leaves, in float64, that skip and count NaN."""
+"""Running means and variances of pytree leaves, which skip and count NaN.
 
-from typing import NamedTuple
+They are taken in JAX, where the values are, and merge in JAX or in NumPy alike.
+"""
 
-import numpy as np
+from functools import reduce
+from operator import or_
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def _divisor(count: Any, like: Any) -> Any:
+    return count.clip(min=1).astype(like.dtype)
 
 
 class Moments(NamedTuple):
-    count: np.ndarray  # type: ignore[assignment]
-    total: np.ndarray
-    squares: np.ndarray
+    present: Any
+    total: Any
+    squares: Any
     """The sum of squared deviations from the mean."""
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Moments":
-        """The moments along axis 0."""
-        values = np.ascontiguousarray(np.moveaxis(values, 0, -1), np.float64)  # sums go pairwise
-        present = ~np.isnan(values)
-        with np.errstate(invalid="ignore", over="ignore"):
-            count, total = present.sum(axis=-1), np.where(present, values, 0).sum(axis=-1)
-            deviations = np.where(present, values - (total / np.maximum(count, 1))[..., None], 0)
-            return cls(
-                np.asarray(count), np.asarray(total), np.asarray((deviations**2).sum(axis=-1))
-            )
+    def of(cls, values: Array, kept: Array) -> "Moments":
+        """The moments of floats along axis 0, in the rows that are `kept`."""
+        present = ~jnp.isnan(values) & kept.reshape(-1, *[1] * (values.ndim - 1))
+        count, total = present.sum(axis=0, dtype=int), jnp.where(present, values, 0).sum(axis=0)
+        deviations = jnp.where(present, values - (total / _divisor(count, total))[None], 0)
+        return cls(count, total, jnp.sum(deviations**2, axis=0))
 
     def merge(self, other: "Moments") -> "Moments":
-        count = self.count + other.count
-        with np.errstate(invalid="ignore", over="ignore"):
-            gap = self.total / np.maximum(self.count, 1) - other.total / np.maximum(other.count, 1)
-            between = gap**2 * self.count * other.count / np.maximum(count, 1)
-            return Moments(count, self.total + other.total, self.squares + other.squares + between)
+        count, total = self.present + other.present, self.total + other.total
+        mine, theirs = (m.total / _divisor(m.present, total) for m in (self, other))
+        weight = self.present.astype(total.dtype) / _divisor(count, total)
+        between = (mine - theirs) ** 2 * weight * other.present.astype(total.dtype)
+        return Moments(count, total, self.squares + other.squares + between)
 
     @property
-    def mean(self) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return self.total / self.count
+    def mean(self) -> Any:
+        return self.total / self.present.astype(self.total.dtype)
 
     @property
-    def stderr(self) -> np.ndarray:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return np.sqrt(self.squares / self.count / (self.count - 1))
+    def stderr(self) -> Any:
+        count = self.present.astype(self.total.dtype)
+        return (self.squares / count / (count - 1)) ** 0.5
 
 
-def failed_rows(leaves: list[np.ndarray]) -> int:
-    """How many replicates hold a NaN in any leaf."""
-    failed = np.zeros(len(leaves[0]), bool)
-    for leaf in leaves:
-        if leaf.dtype.kind not in "biu":
-            failed |= np.isnan(leaf).any(axis=tuple(range(1, leaf.ndim)))
-    return int(failed.sum())
+class Tally(NamedTuple):
+    """Of some replicates: each leaf's moments, and how many held a NaN in any leaf."""
+
+    moments: list[Moments]
+    failed: Any
+
+    @classmethod
+    def of(cls, stacked: Any, count: Array, least: Any) -> "Tally":
+        """Of the first `count` replicates, in floats no narrower than the dtype `least`."""
+        leaves = [x.astype(_float_type(x.dtype, least)) for x in jax.tree.leaves(stacked)]
+        kept = jnp.arange(len(leaves[0]), dtype=count.dtype) < count
+        failed = kept & failed_rows(leaves)
+        return cls([Moments.of(leaf, kept) for leaf in leaves], failed.sum(dtype=int))
+
+    def merge(self, other: "Tally") -> "Tally":
+        moments = [a.merge(b) for a, b in zip(self.moments, other.moments, strict=True)]
+        return Tally(moments, self.failed + other.failed)
+
+
+def _float_type(dtype: Any, least: Any) -> Any:
+    if not jnp.issubdtype(dtype, jnp.floating):
+        return jnp.result_type(float)
+    return max(dtype, jnp.dtype(least), key=lambda kind: kind.itemsize)
+
+
+def failed_rows(leaves: list[Any], axes: int = 1) -> Any:
+    """Which replicates, along the first `axes` axes, hold a NaN in any leaf."""
+    return reduce(or_, ((x != x).any(axis=tuple(range(axes, x.ndim))) for x in leaves))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jweib.numerics._loops import fori_loop, while_loop
 from jweib.numerics._roots import choose
 from jweib.numerics._tolerances import NEWTON_VECTOR_STEP, Tolerance, epsilon
 
@@ -52,7 +53,7 @@ def ascent_step(curvature: Array, gradient: Array) -> tuple[Array, Array]:
         )
 
     carry = jnp.column_stack([curvature, gradient]), jnp.array(True)
-    system, definite = lax.fori_loop(0, size, eliminate, carry, unroll=size <= 3)
+    system, definite = fori_loop(size, eliminate, carry, unroll=size <= 3)
     return system[:, -1], definite
 
 
@@ -113,7 +114,7 @@ def maximize(
         jnp.int32(0),
         0 * jnp.outer(start, start),
     )
-    last = lax.while_loop(climbing, advance, first)
+    last = while_loop(climbing, advance, first)
     converged = last.converged & inside(last.x)
     return Maximum(
         jnp.where(converged, last.x + last.step, last.x), last.value, converged, last.hessian

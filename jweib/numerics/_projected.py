@@ -5,8 +5,10 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jweib.numerics._linear import dot
+from jweib.numerics._loops import while_loop
 from jweib.numerics._newton import ascent_step, value_gradient_hessian
 from jweib.numerics._tolerances import Tolerance, epsilon
 
@@ -54,7 +56,7 @@ def minimize_smoothed(
         reach = jnp.where(
             gained, jnp.minimum(widen * reach, 2), jnp.minimum(reach, size) * lengths[-1] / 4
         )
-        promised = jnp.abs(gradient @ newton) / value
+        promised = jnp.abs(dot(gradient, newton)) / value
         settled = (step >= steps) & (
             (size <= _SETTLED_STEP(x)) | (reach <= eps) | (promised <= 16 * eps)
         )
@@ -65,5 +67,5 @@ def minimize_smoothed(
         return ~carry[2] & ~skip & (carry[3] < steps + _SETTLING_STEPS)
 
     carry = start, jnp.ones((), start.dtype), jnp.array(False), jnp.int32(0)
-    x, _, settled, _ = lax.while_loop(going, advance, carry)
+    x, _, settled, _ = while_loop(going, advance, carry)
     return x, settled

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jweib.numerics._loops import fori_loop, while_loop
 from jweib.numerics._tolerances import HALF_THE_DIGITS, NEWTON_STEP, epsilon
 
 MAX_STEPS = 120
@@ -88,7 +89,7 @@ def find_root(
         state=state,
         steps=jnp.int32(0),
     )
-    last = lax.while_loop(lambda s: ~jnp.all(s.done) & (s.steps < MAX_STEPS), advance, first)
+    last = while_loop(lambda s: ~jnp.all(s.done) & (s.steps < MAX_STEPS), advance, first)
     return Root(last.x, last.done & ~jnp.isnan(last.x), last.state)
 
 
@@ -117,7 +118,7 @@ def bisect(function: Callable[[Array], Array], low: Array, high: Array) -> Array
         low, high, steps = carry
         return jnp.any(high - low > 2 * epsilon(low) * (1 + jnp.abs(low))) & (steps < MAX_STEPS)
 
-    low, high, _ = lax.while_loop(still_open, halve, (low, high, jnp.int32(0)))
+    low, high, _ = while_loop(still_open, halve, (low, high, jnp.int32(0)))
     return (low + high) / 2
 
 
@@ -142,5 +143,5 @@ def golden_maximum(
 
     zero = jnp.zeros((), like.dtype)
     blank = jax.tree.map(lambda y: jnp.zeros(y.shape, y.dtype), jax.eval_shape(function, zero)[1])
-    found = lax.fori_loop(0, steps, narrow, (zero, zero + 1, zero, zero + jnp.nan, blank))
+    found = fori_loop(steps, narrow, (zero, zero + 1, zero, zero + jnp.nan, blank))
     return found[2], found[4]

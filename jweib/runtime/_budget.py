@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 from jax.extend import core
 
-from jweib.runtime._device import memory_budget, on_cpu
+from jweib.runtime._device import memory_budget, on_cpu, working_devices
 from jweib.runtime._settings import cores
 
 _LIVE_ARRAYS = 12  # arrays as large as the largest that a kernel may hold at once
@@ -62,10 +62,18 @@ def _power_of_two_below(value: float) -> int:
     return 1 << max(int(value), 1).bit_length() - 1
 
 
+def rows_in_budget(cost: Cost) -> int:
+    return _power_of_two_below(memory_budget() / (_LIVE_ARRAYS * cost.largest))
+
+
 def tile_rows(cost: Cost) -> int:
     """Rows that iterate together: a cacheful on CPU, and all that fit on an accelerator."""
-    space = _CACHE_BYTES if on_cpu() else memory_budget() / _LIVE_ARRAYS
-    return _power_of_two_below(space / cost.largest)
+    return _power_of_two_below(_CACHE_BYTES / cost.largest) if on_cpu() else rows_in_budget(cost)
+
+
+def is_small(cost: Cost, total: int) -> bool:
+    """Whether the rows are so little work that another device would only add to the wait."""
+    return cost.work * total <= _CHUNK_WORK
 
 
 def chunk_rows(cost: Cost, total: int) -> int:
@@ -73,9 +81,9 @@ def chunk_rows(cost: Cost, total: int) -> int:
 
     A small `total` is still shared among all the workers.
     """
-    workers = max(cores(), jax.local_device_count()) if on_cpu() else jax.local_device_count()
+    workers = max(cores() if on_cpu() else 1, len(working_devices()))
     rows = memory_budget() / (_LIVE_ARRAYS * cost.largest)
     if on_cpu():
         brief = max(_CHUNK_WORK / cost.work, min(_FULL_TILES, _LONGEST_WORK / cost.work))
-        rows = min(rows / cores(), brief)
+        rows = min(rows / workers, brief)
     return _power_of_two_below(min(rows, 2 * -(-total // workers) - 1))

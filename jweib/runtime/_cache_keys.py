@@ -2,17 +2,14 @@
 
 import dataclasses
 import hashlib
-import operator
 import os
 import platform
 import subprocess
 import sys
-from collections.abc import Hashable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 import jax
 import jaxlib
@@ -20,32 +17,13 @@ import numpy as np
 
 from jweib.runtime._cache import cache_folder
 from jweib.runtime._device import memory_budget, on_cpu
+from jweib.runtime._jax_settings import jax_settings
 
-# The settings of JAX that change what a kernel traces to. A caller may change them at any time.
-_SETTINGS = (
-    "jax_enable_x64",
-    "jax_default_device",
-    "jax_disable_jit",
-    "jax_default_matmul_precision",
-    "jax_numpy_dtype_promotion",
-    "jax_numpy_rank_promotion",
-    "jax_threefry_partitionable",
-)
 # The lines of /proc/cpuinfo that name the instruction set, on x86, Arm, POWER, s390 and RISC-V.
 _PROCESSOR_FIELDS = {
     *("vendor_id", "cpu family", "model", "flags"),
     *("CPU implementer", "CPU part", "Features", "cpu", "features", "isa"),
 }
-
-_read_settings = operator.attrgetter(*(name for name in _SETTINGS if hasattr(jax.config, name)))
-
-
-def jax_setting(name: str) -> Any:
-    return getattr(jax.config, name, None)
-
-
-def jax_settings() -> tuple[Hashable, ...]:
-    return _read_settings(jax.config)
 
 
 def processor(cpuinfo: Path = Path("/proc/cpuinfo")) -> str:
@@ -106,8 +84,7 @@ def key_of(name: object) -> bytes | None:
     """The key for what `name` determines here and now, or None if that must not be kept."""
     if cache_folder() is None:
         return None
-    tiles = None if on_cpu() else memory_budget()  # it sizes an accelerator's tiles
-    text, installation = spelled((name, tiles)), _installation()
+    text, installation = spelled((name, on_cpu(), memory_budget())), _installation()
     if text is None or installation is None:
         return None
     return installation + f"{text}{jax_settings()}".encode()

@@ -11,9 +11,11 @@ import jax
 import numpy as np
 
 from jweib.runtime import _cache
-from jweib.runtime._cache_keys import jax_setting, jax_settings, key_of
+from jweib.runtime._cache_keys import key_of
+from jweib.runtime._device import committed_sharding, on_cpu, sole_device, working_devices
 from jweib.runtime._effort import Effort, Options
 from jweib.runtime._executables import keep_executable, load_executable
+from jweib.runtime._jax_settings import jax_setting, jax_settings
 from jweib.runtime._rehearsal import current_rehearsal, pretending, within_rehearsal
 
 _Value = TypeVar("_Value")
@@ -107,19 +109,18 @@ class HostFunction(Generic[_Value]):
         self._executables: dict[Hashable, _Executable] = {}
         self._lock = threading.Lock()
 
-    def _start(self, signature: Hashable, args: tuple[Any, ...]) -> _Executable:
+    def _start(self, signature: Hashable, device: Any, args: tuple[Any, ...]) -> _Executable:
         """Load the executable, or trace it here and begin to compile it on another thread."""
         options = self._effort.options
-        # An executable is bound to one device, where `jit` follows its arguments and the caller.
-        steered = jax_setting("jax_default_device") is not None or jax_setting("jax_disable_jit")
-        if steered or jax.device_count() > 1:
+        if jax_setting("jax_disable_jit"):
             return _finished(jax.jit(self._function, compiler_options=_known(options)))
-        key = key_of((self._name, str(options), str(signature)))
-        loaded = None if key is None else load_executable(key)
+        key = key_of((self._name, str(options), str(signature), device.device_kind))
+        loaded = None if key is None else load_executable(key, device)
         if loaded is not None:
             return _finished(loaded, loaded.out_info)
         with _without_collection, within_rehearsal(None):
-            lowered = jax.jit(self._function).lower(*args)
+            # An argument that says where to run must count, even if nothing reads it.
+            lowered = jax.jit(self._function, keep_unused=jax.device_count() > 1).lower(*args)
         double = jax_setting("jax_enable_x64")
 
         def finish() -> jax.stages.Compiled:
@@ -134,11 +135,12 @@ class HostFunction(Generic[_Value]):
     def _executable(self, args: tuple[Any, ...]) -> _Executable:
         leaves, tree = jax.tree.flatten(args)
         shapes = tuple((x.shape, x.dtype) for x in leaves)
-        signature = tree, shapes, jax_settings()
+        device = sole_device(committed_sharding(leaves)) or working_devices()[0]
+        signature = tree, shapes, jax_settings(), device, on_cpu()
         with self._lock:
             known = self._executables.get(signature)
             if known is None or (known.ready.done() and known.ready.exception()):
-                known = self._executables[signature] = self._start(signature, args)
+                known = self._executables[signature] = self._start(signature, device, args)
         rehearsal = current_rehearsal()
         if rehearsal is not None and not known.ready.done():
             rehearsal.pretending = True

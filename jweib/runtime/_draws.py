@@ -19,13 +19,14 @@ import numpy as np
 from jax import Array
 
 from jweib.numerics._implicit import isolate
+from jweib.numerics._promotion import promoting
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._cache_keys import jax_settings
-from jweib.runtime._device import on_cpu
+from jweib.runtime._device import host_device, on_cpu, on_device
+from jweib.runtime._jax_settings import jax_settings
 from jweib.runtime._padding import SHARED_LENGTH
 from jweib.runtime._precision import eagerly
 from jweib.runtime._rehearsal import pretending
-from jweib.runtime._replicates import replicate_in_trace
+from jweib.runtime._replicates import batchable, replicate_in_trace
 from jweib.runtime._serial import replicate_serially
 from jweib.runtime._study import Study
 
@@ -41,6 +42,7 @@ class Draw:
     options: tuple[tuple[str, Hashable], ...]
     short: bool
 
+    @promoting
     def __call__(self, design: tuple[Any, ...], key: Array) -> Array:
         statistics, _ = isolate(partial(self.function, **dict(self.options)))(key, *design)
         return jnp.where(jnp.isnan(statistics).any(), jnp.nan, statistics)
@@ -64,9 +66,10 @@ _memory: OrderedDict[Hashable, np.ndarray] = OrderedDict()
 
 
 def _simulate(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> np.ndarray:
-    if draw.short and on_cpu() and _drawn[draw] + count <= _SERIAL_DRAWS:
-        return replicate_serially(draw, design, key, count, dtype)
-    return Study(draw, design, key, dtype, brief=True).collect(count)
+    with on_device(host_device(dtype, small=draw.short and count <= _SERIAL_DRAWS)):
+        if draw.short and on_cpu() and _drawn[draw] + count <= _SERIAL_DRAWS:
+            return replicate_serially(draw, design, key, count, dtype)
+        return Study(draw, [design], key, dtype, brief=True).collect(count)[0]
 
 
 def _identity(design: Any, key: Array, dtype: np.dtype) -> Hashable:
@@ -79,8 +82,9 @@ def _identity(design: Any, key: Array, dtype: np.dtype) -> Hashable:
 
 def sorted_draws(draw: Draw, design: Any, key: Array, count: int, dtype: np.dtype) -> Numeric:
     """`count` draws for one design, sorted along axis 0, with those that failed last as NaN."""
-    design = jax.tree.map(lambda x: namespace(x).asarray(x, dtype), design)
-    if is_traced((design, key)):
+    traced, key = is_traced((design, key)), batchable(key)
+    design = jax.tree.map(lambda x: (namespace(x) if traced else np).asarray(x, dtype), design)
+    if traced:
         return _sorted_in_trace(design, key, draw=draw, count=count)
     name = draw, count, _identity(design, key, dtype)
     with _lock:

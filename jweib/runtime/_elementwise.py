@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
+from jweib.numerics._promotion import promoting
+from jweib.numerics._shards import under_mesh_of
 from jweib.runtime._arrays import Numeric
 from jweib.runtime._compiling import HostFunction
+from jweib.runtime._device import host_device, on_device, sole_device
 from jweib.runtime._effort import Effort
 from jweib.runtime._errors import DataError
 from jweib.runtime._padding import SHARED_LENGTH, bucket
@@ -19,7 +22,12 @@ from jweib.runtime._precision import Precision, eagerly
 
 @lru_cache(maxsize=64)
 def _jitted(function: Callable[..., Array], static: tuple[tuple[str, Hashable], ...]) -> Any:
-    return jax.jit(partial(function, **dict(static)))
+    def run(*args: Any) -> Array:
+        with under_mesh_of(args):
+            return promoting(function)(*args, **dict(static))
+
+    run.__name__ = function.__name__
+    return jax.jit(run)
 
 
 @lru_cache(maxsize=128)
@@ -50,9 +58,10 @@ def elementwise(
     for row, leaf in zip(flat, leaves, strict=True):
         row[:size].reshape(shape)[...] = precision.cast(leaf)
     effort = Effort.QUICK if size <= SHARED_LENGTH and not same_bits else Effort.DEFAULT
-    with eagerly(precision.dtype):
+    device = sole_device(precision.home) or host_device(precision.dtype, small=True)
+    with eagerly(precision.dtype), on_device(device):
         out = np.array(_compiled(function, options, effort)(*jax.tree.unflatten(tree, list(flat))))
-    return precision.deliver(out[:size].reshape(shape))
+    return precision.deliver(out[:size].reshape(shape), shape)
 
 
 def generate(function: Callable[..., Array], key: Array, like: Any, **static: Hashable) -> Numeric:
@@ -61,5 +70,5 @@ def generate(function: Callable[..., Array], key: Array, like: Any, **static: Ha
     options = (*static.items(), ("dtype", precision.dtype.name))
     if precision.direct:
         return _jitted(function, options)(key)
-    with eagerly(precision.dtype):
+    with eagerly(precision.dtype), on_device(host_device(precision.dtype, small=True)):
         return np.asarray(_compiled(function, options, Effort.DEFAULT)(key))

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ def _load_lapack() -> None:
     jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), jnp.float32))
 
 
-def load_executable(key: bytes) -> jax.stages.Compiled | None:
+def load_executable(key: bytes, device: Any) -> jax.stages.Compiled | None:
     from jax.experimental.serialize_executable import deserialize_and_load
 
     entry = _cache.load(key)
@@ -25,7 +26,7 @@ def load_executable(key: bytes) -> jax.stages.Compiled | None:
     if b"lapack_" in code:
         _load_lapack()
     try:
-        return deserialize_and_load(code, in_tree, out_tree)
+        return deserialize_and_load(code, in_tree, out_tree, device.client, [device])
     except (jax.errors.JaxRuntimeError, ValueError):
         return None
 

@@ -12,15 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jweib.runtime._arrays import Numeric, namespace
-from jweib.runtime._budget import chunk_rows
 from jweib.runtime._choice import Choice
+from jweib.runtime._chunks import map_chunks
+from jweib.runtime._device import host_device, on_device, sole_device
 from jweib.runtime._padding import SHARED_LENGTH, bucket, common_resample_length
 from jweib.runtime._precision import Precision, Verbatim, eagerly
 from jweib.runtime._program import Program, program_for
-from jweib.runtime._progress import progress_bar
 from jweib.runtime._rehearsal import rehearse
 from jweib.runtime._threads import run_jobs
-from jweib.runtime._tiling import one_row
 
 _Values = TypeVar("_Values")
 
@@ -35,9 +34,15 @@ class Job:
     def __init__(self, precision: Precision, batch: tuple[int, ...], length: int = 1) -> None:
         self._precision, self.batch = precision, batch
         self.dtype, self.traced = precision.dtype, precision.traced
-        self.cast, self.deliver = precision.cast, precision.deliver
-        self._singly = not precision.direct and math.prod(batch) <= _FEW_SAMPLES
+        self.cast = precision.cast
+        self._padded = (
+            not (precision.traced or precision.split) and math.prod(batch) <= _FEW_SAMPLES
+        )
+        self._singly = self._padded and not precision.direct
         self._shares = self._singly and length <= _SHARING_LENGTH
+
+    def deliver(self, tree: _Values) -> _Values:
+        return self._precision.deliver(tree, self.batch)
 
     def choice(self, chosen: str, among: tuple[str, ...]) -> Choice:
         """An option for a kernel, which may also serve the others that it is `among`."""
@@ -45,11 +50,11 @@ class Job:
 
     def room_for(self, length: int, smallest: int = SHARED_LENGTH) -> int:
         """The length to pad to. Only where compiling outweighs computing is that generous."""
-        return bucket(length, smallest) if self._singly else length
+        return bucket(length, smallest) if self._padded else length
 
     def room_to_draw(self, length: int) -> int:
         """The length of resamples, every row of which costs thousands of times over."""
-        if self._singly and length <= SHARED_LENGTH:
+        if self._padded and length <= SHARED_LENGTH:
             return 1 << (max(length, _SHORTEST_RESAMPLE) - 1).bit_length()
         if length <= _SHORTEST_RESAMPLE:
             return 1 << (max(length, 4) - 1).bit_length()
@@ -91,13 +96,28 @@ class Job:
         program = program_for(kernel, tuple(static.items()))
         shared = jax.tree.map(self.cast, shared, is_leaf=lambda x: isinstance(x, Verbatim))
         if self._precision.direct:
-            return program.in_trace(len(self.batch))(jax.tree.map(self.cast, each), shared)
-        with eagerly(self.dtype):
-            if self._singly:
+            return self._directly(program, each, shared)
+        with eagerly(self.dtype), on_device(sole_device(self._precision.home)):
+            if not self._singly:
+                return map_chunks(program, each, shared, self.batch, self.dtype)
+            with on_device(host_device(self.dtype, small=True)):
                 return self._one_by_one(
                     lambda sample: program.one(sample, shared), each, threads=True
                 )
-            return self._in_chunks(program, each, shared)
+
+    def _directly(self, program: Program, each: Any, shared: Any) -> Any:
+        """A host array that was only broadcast along the batch must not become a huge constant."""
+        leaves, tree = jax.tree.flatten(each)
+        owners = []
+        for axis in range(len(self.batch)):
+            flags = [not isinstance(x, np.ndarray) or x.strides[axis] != 0 for x in leaves]
+            owners.append(tuple(flags) if any(flags) else (True,) * len(flags))
+        for i, leaf in enumerate(leaves):
+            if not all(flags[i] for flags in owners):
+                leaves[i] = leaf[tuple(slice(None) if flags[i] else 0 for flags in owners)]
+        return program.in_trace(tuple(owners))(
+            jax.tree.unflatten(tree, map(self.cast, leaves)), shared
+        )
 
     def together(self, steps: Callable[[], _Values]) -> _Values:
         """`steps()`, which maps several kernels and has no other effect, such as a warning.
@@ -120,7 +140,7 @@ class Job:
         if not self._singly:
             return self.map(_never_failing, *each, shared=shared, function=kernel, **static)[0]
         shared = jax.tree.map(self.cast, shared)
-        with eagerly(self.dtype):
+        with eagerly(self.dtype), on_device(sole_device(self._precision.home)):
             return self._one_by_one(
                 lambda sample: kernel(*sample, *shared, **static), each, threads=False
             )
@@ -136,34 +156,6 @@ class Job:
         indices = np.ndindex(self.batch)
         parts = list(run_jobs(work, indices, self.dtype) if threads else map(work, indices))
         return jax.tree.map(lambda *y: np.reshape(y, self.batch + np.shape(y[0])), *parts)
-
-    def _for_transfer(self, piece: np.ndarray) -> Numeric:
-        """A fresh view needs no copy, and flags travel as bytes."""
-        return piece if piece.dtype in (self.dtype, bool) else self.cast(piece)
-
-    def _in_chunks(self, program: Program, each: Any, shared: Any) -> Any:
-        total, axes = math.prod(self.batch), len(self.batch)
-        flat = jax.tree.map(lambda x: np.reshape(x, (total, *x.shape[axes:])), each)
-        row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, self.dtype), one_row(flat))
-        common = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), shared)
-        cost, shapes = program.describe(row, common)
-        size = chunk_rows(cost, total)
-        out = jax.tree.map(lambda y: np.empty((total, *y.shape), y.dtype), shapes)
-
-        def work(first: int) -> int:
-            count = min(size, total - first)
-            # A short last chunk repeats its last row, so that every chunk has one shape.
-            repeated = None if count == size else np.minimum(first + np.arange(size), total - 1)
-            index = slice(first, first + size) if repeated is None else repeated
-            part = program.chunk(jax.tree.map(lambda x: self._for_transfer(x[index]), flat), shared)
-            for whole, piece in zip(jax.tree.leaves(out), jax.tree.leaves(part), strict=True):
-                whole[first : first + count] = np.asarray(piece)[:count]
-            return count
-
-        with progress_bar(total, None) as advance:
-            for count in run_jobs(work, range(0, total, size), self.dtype):
-                advance(count)
-        return jax.tree.map(lambda y: y.reshape(*self.batch, *y.shape[1:]), out)
 
 
 def _never_failing(*args: Any, function: Callable[..., Any], **static: Hashable) -> tuple[Any, Any]:

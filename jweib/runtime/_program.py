@@ -1,7 +1,8 @@
 """The forms in which a kernel gets called: on one host sample, on a chunk, and inside a trace."""
 
 from collections.abc import Callable, Hashable
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 from typing import Any
 
 import jax
@@ -10,8 +11,11 @@ import numpy as np
 from jax import Array
 
 from jweib.numerics._implicit import isolate
+from jweib.numerics._shards import split_alike, under_mesh_of
+from jweib.runtime._bounded import within_budget
 from jweib.runtime._budget import Cost, cost_of
 from jweib.runtime._compiling import HostFunction, stored
+from jweib.runtime._device import memory_budget, on_cpu
 from jweib.runtime._effort import Effort
 from jweib.runtime._stages import run_on_host
 
@@ -35,17 +39,18 @@ class Program:
     ) -> None:
         def checked(each: tuple[Any, ...], shared: tuple[Any, ...]) -> tuple[Any, Array]:
             values, fault = kernel(*each, *shared, **dict(static))
-            unexplained = jnp.array([jnp.isnan(x).any() for x in jax.tree.leaves(values)]).any()
+            unexplained = reduce(or_, (jnp.isnan(x).any() for x in jax.tree.leaves(values)))
             return values, jnp.where((fault == 0) & unexplained, UNEXPLAINED, fault)
 
-        def chunk(each: Any, shared: Any) -> Any:
+        def chunk(each: Any, shared: Any, _: Array) -> Any:
             each = jax.tree.map(lambda x: x.astype(jnp.result_type(float)), each)
-            return self.in_trace(1)(each, shared)
+            return jax.vmap(self._single, in_axes=(0, None))(each, shared)
 
         checked.__name__ = kernel.__name__
         self._kernel, self._static = kernel, static
-        self._by_axes = {0: jax.jit(isolate(checked))}
-        self._descriptions: dict[str, tuple[Cost, Any]] = {}
+        self._single = jax.jit(isolate(checked))
+        self._traced: dict[Hashable, Any] = {}
+        self._descriptions: dict[Hashable, tuple[Cost, Any]] = {}
         self.chunk = HostFunction(chunk, ("chunk", kernel, static), Effort.CHUNKS)
 
     def one(self, each: Any, shared: Any) -> tuple[Any, np.ndarray]:
@@ -55,14 +60,24 @@ class Program:
             fault = UNEXPLAINED
         return jax.tree.map(_blank, values) if fault else values, np.asarray(fault, np.int32)
 
-    def in_trace(self, axes: int) -> Any:
-        if axes not in self._by_axes:
-            self._by_axes[axes] = jax.jit(jax.vmap(self.in_trace(axes - 1), in_axes=(0, None)))
-        return self._by_axes[axes]
+    def in_trace(self, owners: tuple[tuple[bool, ...], ...]) -> Any:
+        """The kernel over a batch. `owners` says, for each batch axis, which leaves have it."""
+
+        def batched(each: Any, shared: Any) -> Any:
+            leaves, tree = jax.tree.flatten((each, shared))
+            axes = [[*flags, *[False] * (len(leaves) - len(flags))] for flags in owners]
+            run = within_budget(lambda *own: self._single(*jax.tree.unflatten(tree, own)), axes)
+            with under_mesh_of(leaves):
+                return run(*split_alike(leaves, axes))
+
+        batched.__name__, key = self._kernel.__name__, (owners, on_cpu(), memory_budget())
+        if key not in self._traced:
+            self._traced[key] = jax.jit(batched)
+        return self._traced[key]
 
     def describe(self, *abstract: Any) -> tuple[Cost, Any]:
         """The cost and the output shapes for one sample."""
-        single, key = self.in_trace(0), str(abstract)
+        single, key = self._single, (str(abstract), on_cpu())
         if key not in self._descriptions:
             self._descriptions[key] = stored(
                 ("cost", self._kernel, self._static, key),

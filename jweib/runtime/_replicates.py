@@ -1,6 +1,7 @@
 """Keyed replicates of a function, as one traced computation."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import jax
@@ -9,6 +10,11 @@ import numpy as np
 from jax import Array
 from jax.extend.random import threefry_2x32
 
+from jweib.numerics._loops import fori_loop
+from jweib.numerics._moments import Tally
+from jweib.runtime._arrays import is_traced
+from jweib.runtime._budget import Cost, rows_in_budget
+from jweib.runtime._precision import eagerly
 from jweib.runtime._tiling import map_tiles
 
 Replicate = Callable[[Any, Array], Any]
@@ -17,6 +23,18 @@ Replicate = Callable[[Any, Array], Any]
 
 def counts_past_32_bits(key: Array) -> bool:
     return jax.random.key_impl(key) == "threefry2x32"
+
+
+def batchable(key: Array) -> Array:
+    """A key whose folds draw the same however they are batched.
+
+    Under `vmap`, an rbg key draws for all the others too. So it seeds a threefry key instead.
+    """
+    if "rbg" not in str(jax.random.key_impl(key)):
+        return key
+    with nullcontext() if is_traced(key) else eagerly(np.float32):
+        words = jax.random.key_data(key)
+        return jax.random.wrap_key_data(threefry_2x32(words[:2], words[2:]), impl="threefry2x32")
 
 
 def index_words(index: int) -> np.ndarray:
@@ -49,3 +67,25 @@ def replicate_in_trace(
 ) -> Any:
     """The stacked replicates, as part of the caller's own computation."""
     return replicate_block(function, count, arguments, key, jnp.asarray(index_words(start)))
+
+
+def tally_in_trace(
+    function: Replicate, arguments: Any, key: Array, count: int, start: int
+) -> Tally:
+    """The replicates' moments, as part of the caller's computation, a block at a time."""
+    outputs = jax.tree.leaves(jax.eval_shape(function, arguments, key))
+    size = min(count, rows_in_budget(Cost(8 * sum(y.size for y in outputs) + 1, 0)))
+    words = jnp.asarray(index_words(start))
+
+    def block(done: Array) -> Tally:
+        low = words[1] + done
+        first = jnp.stack([words[0] + (low < done).astype(jnp.uint32), low])
+        stacked = replicate_block(function, size, arguments, key, first)
+        return Tally.of(stacked, np.uint32(count) - done, np.float32)
+
+    if size == count:
+        return block(jnp.uint32(0))
+    nothing = jax.tree.map(lambda y: jnp.zeros(y.shape, y.dtype), jax.eval_shape(block, words[0]))
+    return fori_loop(
+        -(-count // size), lambda i, sofar: sofar.merge(block(i.astype(jnp.uint32) * size)), nothing
+    )

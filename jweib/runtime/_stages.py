@@ -14,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jweib.numerics._loops import cond
+from jweib.numerics._promotion import promoting
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._cache_keys import spelled
 from jweib.runtime._compiling import HostFunction
@@ -33,7 +35,7 @@ def _executable(
     function: Callable[..., Any], static: tuple[tuple[str, Hashable], ...], effort: Effort
 ) -> HostFunction[Packed]:
     def packed(*args: Any) -> Packed:
-        return Packed.of(function(*args, **dict(static)))
+        return Packed.of(promoting(function)(*args, **dict(static)))
 
     packed.__name__, name = function.__name__, (function, static)
     if spelled(name) is None:  # a user's model may do any amount of work on a few rows
@@ -109,7 +111,7 @@ def branch(
 ) -> _Value:
     """`lax.cond`, where on the host the branch not taken is not even compiled."""
     if is_traced(condition):
-        return lax.cond(condition, if_true, if_false)
+        return cond(condition, if_true, if_false)
     return if_true() if condition else if_false()
 
 

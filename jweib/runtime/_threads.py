@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from jweib.runtime._device import on_cpu
+from jweib.runtime._jax_settings import callers_settings
 from jweib.runtime._precision import eagerly
 from jweib.runtime._settings import cores
 
@@ -20,8 +21,10 @@ def run_jobs(
     The calling thread just waits, so Ctrl-C reaches it at once and cancels the rest.
     """
 
+    settings = callers_settings()
+
     def in_precision(job: _Job) -> Any:
-        with eagerly(dtype):
+        with settings(), eagerly(dtype):
             return work(job)
 
     # Two threads an accelerator let one chunk's transfer overlap another's arithmetic.

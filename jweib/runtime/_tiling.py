@@ -1,5 +1,6 @@
 """Batches as loops over tiles, which stay in cache and stop at their own slowest row."""
 
+import math
 from collections.abc import Callable
 from functools import cache, partial, wraps
 from typing import Any
@@ -9,7 +10,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jweib.runtime._budget import cost_of, tile_rows
+from jweib.numerics._linear import dot
+from jweib.numerics._loops import fori_loop
+from jweib.numerics._promotion import promoting
+from jweib.numerics._shards import on_each_shard, possible_shards, row_axes, row_type, zero_rows
+from jweib.runtime._budget import cost_of, rows_in_budget, tile_rows
 from jweib.runtime._device import on_cpu
 
 _FEW_ROWS = 4  # so few are better taken in turn: batching a loop is slow to trace and compile
@@ -17,8 +22,45 @@ _MIN_LANES = 8  # fewer rows than this do not fill a vector register
 
 
 def one_row(batch: Any) -> Any:
-    """The abstract shape of one row of a batched pytree."""
-    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), batch)
+    """The abstract type of one row of a batched pytree."""
+    return jax.tree.map(row_type, batch)
+
+
+def rows_of_batch(batch: Any) -> int:
+    return jax.tree.leaves(batch)[0].shape[0]
+
+
+def in_tiles(on_tile: Callable[[Any], Any], batch: Any, shapes: Any, tile: int, most: int) -> Any:
+    """`on_tile(batch)`, about `tile` rows at a time and never over `most`. `shapes` are a row's.
+
+    A tile takes equally from each part that the batch may be split into, so that no row need move.
+    """
+    parts = possible_shards(batch)
+    parts = parts if parts <= most or row_axes(batch) else math.gcd(parts, most)
+    length = rows_of_batch(batch) // parts
+    share = -(-tile // parts)
+
+    def apart(x: Array) -> Array:
+        return x if parts == 1 else x.reshape(parts, len(x) // parts, *x.shape[1:])
+
+    def joined(x: Array) -> Array:
+        return x if parts == 1 else x.reshape(parts * x.shape[1], *x.shape[2:])
+
+    empty = jax.tree.map(lambda y: apart(zero_rows(y, batch)), shapes)
+    axis, batch = int(parts > 1), jax.tree.map(apart, batch)
+
+    def fill(index: Array, out: Any) -> Any:
+        first = jnp.minimum(index * share, length - share)  # the last tile overlaps the one before
+        part = jax.tree.map(
+            lambda x: joined(lax.dynamic_slice_in_dim(x, first, share, axis)), batch
+        )
+        return jax.tree.map(
+            lambda o, y: lax.dynamic_update_slice_in_dim(o, apart(y), first, axis),
+            out,
+            on_tile(part),
+        )
+
+    return jax.tree.map(joined, fori_loop(-(-length // share), fill, empty))
 
 
 def map_tiles(function: Callable[[Any], Any], batch: Any, *, lanes: bool = False) -> Any:
@@ -27,40 +69,35 @@ def map_tiles(function: Callable[[Any], Any], batch: Any, *, lanes: bool = False
     With `lanes`, `function` is written to take a tile itself, with the rows along the last axis.
     Sums over a sample then add whole vectors, which on CPU is several times faster.
     """
-    function = jax.jit(function)
-    rows = jax.tree.leaves(batch)[0].shape[0]
-    few = rows <= _FEW_ROWS and on_cpu()
-    tile = 1 if few else min(rows, tile_rows(cost_of(function, one_row(batch))))
+    function, rows = jax.jit(function), rows_of_batch(batch)
 
     def on_tile(part: Any) -> Any:
-        if tile == 1:
+        size = rows_of_batch(part)
+        if size == 1:
             return jax.tree.map(lambda y: y[None], function(jax.tree.map(lambda x: x[0], part)))
-        if lanes and tile >= _MIN_LANES and on_cpu():
+        if lanes and size >= _MIN_LANES:
             out = function(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), part))
             return jax.tree.map(lambda y: jnp.moveaxis(y, -1, 0), out)
         return jax.vmap(function)(part)
 
-    if tile == rows:
+    if rows <= _FEW_ROWS and on_cpu():
+        tile = most = 1
+    else:
+        cost = cost_of(function, one_row(batch))
+        tile, most = tile_rows(cost), rows_in_budget(cost)
+    if tile >= rows:
         return on_tile(batch)
-
-    def fill(index: Array, out: Any) -> Any:
-        first = jnp.minimum(index * tile, rows - tile)  # the last tile overlaps the one before
-        part = on_tile(jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, first, tile), batch))
-        return jax.tree.map(lambda o, y: lax.dynamic_update_slice_in_dim(o, y, first, 0), out, part)
-
-    shapes = jax.eval_shape(function, one_row(batch))
-    empty = jax.tree.map(lambda y: jnp.zeros((rows, *y.shape), y.dtype), shapes)
-    return lax.fori_loop(0, -(-rows // tile), fill, empty)
+    return in_tiles(on_tile, batch, jax.eval_shape(function, one_row(batch)), tile, most)
 
 
 def _with_tiled_vmap(function: Callable[[Any], Any], lanes: bool) -> Callable[[Any], Any]:
-    one = custom_vmap(function)
-    many = custom_vmap(lambda batch: map_tiles(function, batch, lanes=lanes))
+    def tiles(batch: Any) -> Any:
+        return on_each_shard(lambda rows: map_tiles(function, rows, lanes=lanes), batch)
+
+    one, many = custom_vmap(function), custom_vmap(tiles)
 
     def spread(size: int, batched: Any, args: Any) -> Any:
-        return jax.tree.map(
-            lambda x, has: x if has else jnp.broadcast_to(x, (size, *x.shape)), args, batched[0]
-        )
+        return jax.tree.map(lambda x, has: x if has else lax.broadcast(x, [size]), args, batched[0])
 
     @one.def_vmap
     def first_axis(size: int, batched: Any, args: Any) -> Any:
@@ -70,9 +107,14 @@ def _with_tiled_vmap(function: Callable[[Any], Any], lanes: bool) -> Callable[[A
     @many.def_vmap
     def further_axis(size: int, batched: Any, args: Any) -> Any:
         args = spread(size, batched, args)
-        inner = jax.tree.leaves(args)[0].shape[1]
-        out = many(jax.tree.map(lambda x: x.reshape(size * inner, *x.shape[2:]), args))
-        out = jax.tree.map(lambda y: y.reshape(size, inner, *y.shape[1:]), out)
+        if row_axes(args):
+            out = on_each_shard(jax.vmap(many), args)
+        elif row_axes(one_row(args)):  # merging the axes would move rows between devices
+            out = jax.vmap(tiles)(args)
+        else:
+            inner = rows_of_batch(one_row(args))
+            out = many(jax.tree.map(lambda x: x.reshape(size * inner, *x.shape[2:]), args))
+            out = jax.tree.map(lambda y: y.reshape(size, inner, *y.shape[1:]), out)
         return out, jax.tree.map(lambda _: True, out)
 
     return one
@@ -86,7 +128,7 @@ def solver(function: Callable[..., Any], *, lanes: bool = False) -> Callable[...
 
     @cache
     def specialised(**static: Any) -> Callable[[Any], Any]:
-        return _with_tiled_vmap(jax.jit(lambda args: function(*args, **static)), lanes)
+        return _with_tiled_vmap(jax.jit(promoting(lambda args: function(*args, **static))), lanes)
 
     @wraps(function)
     def call(*args: Any, **static: Any) -> Any:
@@ -101,4 +143,4 @@ lane_solver = partial(solver, lanes=True)
 
 def total(x: Array) -> Array:
     """The sum over axis 0. Over lanes, XLA's CPU matrix product beats its reduction."""
-    return jnp.ones(len(x), x.dtype) @ x if x.ndim == 2 and on_cpu() else x.sum(axis=0)
+    return dot(jnp.ones(len(x), x.dtype), x) if x.ndim == 2 and on_cpu() else x.sum(axis=0)

@@ -8,6 +8,7 @@ from support import SPRINGS, life_data, mixed, plain_loglik, plain_maximum, refe
 
 import jweib
 from jweib import LifeData, Status, Weibull, fit_model, regress
+from jweib.estimation._descent import method_of
 
 CASES = reference("regression")
 MOTORS, INVERSE_KELVIN = life_data(CASES[0]), np.array(CASES[0]["covariates"])[:, 0]
@@ -94,6 +95,29 @@ def test_any_optimizer_and_an_honest_verdict():
         fit_model(model, start, LifeData(SPRINGS, np.zeros(10)), optimizer=adam)
     with pytest.raises(jweib.DataError, match="starting"):
         fit_model(model, {"shape": 9.0, "scale": 0.0}, SPRINGS, optimizer=adam)
+
+
+def test_a_model_is_kept_with_a_copy_of_its_constants():
+    z = np.linspace(-1, 1, 40)
+    x, work = np.exp(1 + 2 * z) * np.random.default_rng(0).weibull(3, 40), z.copy()
+    data = LifeData(x, np.arange(40) != 0, entry=x / 100)
+
+    def linear(z):
+        return lambda p: Weibull(jnp.exp(p[0]), jnp.exp(p[1] + p[2] * z))
+
+    jweib.fit_model(linear(work), np.zeros(3), x)
+    work[:] = work[::-1].copy()
+    slope = jweib.fit_model(linear(z), np.zeros(3), data).params[2]
+    assert_allclose(slope, jweib.regress(data, z).coef[0], rtol=1e-7)
+
+
+def test_optimizers_share_a_compilation_if_they_take_the_same_steps():
+    def method(*args):
+        return method_of(optax.adam(*args), np.zeros(3, np.float32))
+
+    assert method(0.1) is method(0.1) is not method(0.2)
+    late, later = (optax.piecewise_constant_schedule(0.1, {n: 0.5}) for n in (100, 200))
+    assert method(late) is not method(later)
 
 
 def test_a_parameter_that_drifts_for_ever_has_not_converged():

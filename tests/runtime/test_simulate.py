@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -57,7 +58,9 @@ def test_means_are_accurate_and_failures_are_counted():
         stacked = simulate(replicate, 300_001)
     with pytest.warns(jweib.JweibWarning, match="left out"):
         means = simulate(replicate, 300_001, reduce="mean")
-    summary = simulate(replicate, 300_001, reduce="summary")
+    with pytest.warns(jweib.JweibWarning, match="left out") as caught:
+        summary = simulate(replicate, 300_001, reduce="summary")
+    assert len(caught) == 1
     for name, values in stacked.items():
         exact = np.nanmean(values, axis=0, dtype=np.longdouble).astype(float)
         assert_allclose(means[name], exact, rtol=1e-14)
@@ -152,15 +155,26 @@ def test_four_devices_give_the_replicates_of_one(tmp_path):
     assert_allclose(np.load(tmp_path / "out.npy"), simulate(eval(STUDY), 1003), rtol=1e-12)
 
 
-def test_two_processes_share_a_study_and_notice_a_death(tmp_path):
+def test_two_processes_wait_agree_share_a_study_and_notice_a_death(tmp_path):
     code = f"""
-        import os, sys, threading, jax, jweib, numpy as np
+        import os, sys, threading, time, jax, jweib, numpy as np
         address, rank, folder = sys.argv[1], int(sys.argv[2]), sys.argv[3]
         jax.distributed.initialize(
             address, 2, rank, coordinator_bind_address=address,
             cluster_detection_method="deactivate", heartbeat_timeout_seconds=30,
         )
         study = {STUDY}
+        jax.devices()
+        time.sleep(35 * rank)  # longer than a collective waits to connect
+        for fn, options in (
+            (lambda key: jax.random.uniform(key) + rank, {{}}),
+            (lambda key, a: jax.random.uniform(key) + a, {{"over": {{"a": [rank]}}}}),
+            (jax.random.uniform, {{"reduce": "mean" if rank else None}}),
+        ):
+            try:
+                jweib.simulate(fn, 10, **options)
+            except RuntimeError as error:
+                print(error)
         stacked, mean = jweib.simulate(study, 1003), jweib.simulate(study, 1003, reduce="mean")
         lone = jweib.simulate(jax.random.uniform, 1)
         np.save(f"{{folder}}/{{rank}}.npy", [*stacked, mean, *lone])
@@ -183,6 +197,7 @@ def test_two_processes_share_a_study_and_notice_a_death(tmp_path):
         for process in processes:
             process.kill()
     assert processes[0].returncode == 3 and "died" in outputs[0][0], outputs
+    assert re.findall(r"differs from process 0 in: (.*)", outputs[0][0]) == ["fn", "over", "reduce"]
     alone = simulate(eval(STUDY), 1003)
     for rank in (0, 1):
         expected = [*alone, alone.mean(), *simulate(uniform, 1)]
@@ -198,3 +213,38 @@ def test_constants_inside_a_jitted_function_count_as_part_of_the_program():
         table = 1.0 * (np.arange(5000) == position)
         inner = jax.jit(lambda u, table=table: jnp.argmax(table + 0 * u))
         assert simulate(lambda key, inner=inner: inner(uniform(key)), 2)[0] == position
+
+
+@pytest.mark.parametrize("impl", ["rbg", "unsafe_rbg"])
+def test_rbg_keys_resume(impl):
+    key = jax.random.key(5, impl=impl)
+    draws = simulate(uniform, 300, key=key)
+    assert np.array_equal(draws[77:], simulate(uniform, 223, key=key, start=77))
+    assert np.array_equal(draws, simulate(uniform, 300, key=jax.random.key_data(key)))
+    assert stats.kstest(draws, "uniform").pvalue > 1e-3
+
+
+def test_a_function_that_ignores_its_key_is_called_out():
+    with pytest.warns(jweib.JweibWarning, match="ignores its key") as caught:
+        simulate(lambda key: Weibull(2.0).sample(size=20).mean(), 1000, reduce="summary")
+    assert len(caught) == 1
+    with pytest.warns(jweib.JweibWarning, match="ignores its key"):
+        jweib.power(lambda u: u, lambda key: Weibull(2.0).sample(), replicates=10)
+
+
+def test_means_in_a_trace_are_taken_block_by_block(monkeypatch):
+    def study(scale):
+        def replicate(key):
+            u = jax.random.uniform(key, (50,))
+            return jnp.where(u < 0.01, jnp.nan, scale * u)
+
+        return simulate(replicate, 1001, reduce="summary", start=2**32 - 500)
+
+    with pytest.warns(jweib.JweibWarning):
+        expected = study(3.0)
+    monkeypatch.setenv("JWEIB_MEMORY_MB", "1")
+    with jax.enable_x64():
+        found, slope = jax.device_get(jax.jvp(study, (3.0,), (1.0,)))
+    assert found.failed == expected.failed
+    assert_allclose([found.mean, found.stderr], [expected.mean, expected.stderr], rtol=1e-13)
+    assert_allclose(slope.mean, expected.mean / 3, rtol=1e-13)

@@ -10,6 +10,7 @@ from jax import Array
 from jweib.estimation._mle import Estimate
 from jweib.inference.bounds._quantities import Request, Target, line_of, loglik_at
 from jweib.model._rows import Rows
+from jweib.numerics._linear import dot
 from jweib.numerics._newton import ascent_step
 from jweib.runtime._choice import Choice
 from jweib.runtime._stages import each, stage
@@ -21,7 +22,7 @@ def standard_error(
     """The delta method's standard error of `quantity`, from the observed information."""
     gradient = jax.grad(quantity)(point)
     solved, definite = ascent_step(-jax.hessian(loglik)(point), gradient)
-    variance = gradient @ solved
+    variance = dot(gradient, solved)
     return jnp.where(
         definite, jnp.sqrt(jnp.where(variance > 0, variance, 1)) * (variance > 0), jnp.nan
     )

@@ -9,11 +9,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jweib.inference.resampling._plans import Layout, Plan
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import exponential, exprel, log_ratio
+from jweib.numerics._loops import scan
 
 
 def _draw_in_order(spacings: Array, plan: Plan, layout: Layout) -> Rows:
@@ -46,7 +47,7 @@ def _draw_with_withdrawals(
 
     zero = jnp.zeros((), spacings.dtype)
     final = jnp.arange(len(spacings)) == len(spacings) - 1
-    return lax.scan(step, (zero, plan.units, zero, jnp.int32(0)), (spacings, roundings, final))[1]
+    return scan(step, (zero, plan.units, zero, jnp.int32(0)), (spacings, roundings, final))[1]
 
 
 def draw_rows(key: Array, plan: Plan, layout: Layout) -> Rows:

@@ -33,7 +33,7 @@ class Tails(NamedTuple):
     """Resamples without an estimate. They are left out of the rest."""
 
 
-def _read_tails(ordered: Numeric, observed: Numeric, alpha: Numeric) -> Tails:
+def _read_tails(observed: Numeric, ordered: Numeric, alpha: Numeric) -> Tails:
     """From draws sorted along axis 0, with NaN last. P-values are for the first statistic."""
     xp = namespace(ordered, observed, alpha)
     ordered = xp.asarray(ordered)
@@ -58,7 +58,7 @@ def _tails_kernel(
     design: Any, observed: Array, common: Any, key: Array, alpha: Array, *, draw: Draw, count: int
 ) -> Tails:
     ordered = sorted_draws(draw, (*design, *common), key, count, alpha.dtype)
-    return _read_tails(ordered, observed, alpha)
+    return _read_tails(observed, ordered, alpha)
 
 
 def _all_failed(fault: Numeric) -> bool:
@@ -77,9 +77,16 @@ def _pivotal_tails(
     """Simulate once for each distinct plan in the batch."""
 
     def under(plan: np.ndarray) -> Tails:
-        return _read_tails(
-            sorted_draws(draw, (Plan(*plan),), key, count, call.dtype), observed, alpha
-        )
+        design = (Plan(*plan),)
+        if is_traced(key):
+            shared = design, key, alpha
+            return call.map_draws(
+                _tails_kernel, (), observed, shared=shared, draw=draw, count=count
+            )
+        ordered = sorted_draws(draw, design, key, count, call.dtype)
+        if isinstance(observed, Array):
+            return call.map_draws(_read_tails, observed, shared=(ordered, alpha))
+        return _read_tails(observed, ordered, alpha)
 
     groups = call.sample_shape[:-1]
     numbers = np.stack(known_plan(call)[:2], axis=-1 - len(groups))

@@ -1,0 +1,152 @@
+"""A use of every public numerical function on one sample, for the contract and `make gpu-check`."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jweib
+from jweib import LifeData, Weibull
+
+ON_THE_HOST = {"read", "read_groups", "sample_size"}
+
+
+def censored(x):
+    return LifeData(x, np.arange(len(x)) % 4 != 1)
+
+
+def inspected(x, **options):
+    place = np.arange(len(x))
+    upper = jnp.where(place % 4 != 1, x * np.where(place % 2, 1.2, 1).astype(x.dtype), jnp.inf)
+    return LifeData.intervals(x, upper, **options)
+
+
+def truncated(x):
+    return inspected(x, count=x / 10, entry=x / 4)
+
+
+def fields(result, *names):
+    return [getattr(result, name) for name in names]
+
+
+def bounds(*args, **options):
+    return fields(jweib.interval(*args, **options), "low", "high")
+
+
+def with_pvalue(test):
+    """A simulated p-value has no derivative, but must be computed, and be a probability."""
+    return [jnp.where((test.pvalue > 0) & (test.pvalue <= 1), test.statistic, jnp.nan)]
+
+
+def distribution(x):
+    dist = Weibull(x[0] / 7, x[1], x[2] / 9)
+    pointwise = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "hazard", "cumhazard")
+    return (
+        [getattr(dist, name)(x[3]) for name in pointwise],
+        dist.quantile(x[4] / 99),
+        dist.mean(),
+        dist.var(),
+    )
+
+
+def regression(x):
+    result = jweib.regress(censored(x), x[::-1])
+    return result.coef, result.stderr, result.interval(20.0, at=0.1).low, result.predict(5.0).scale
+
+
+def model(x):
+    def laws(p):
+        return Weibull(jnp.exp(p[0]), jnp.exp(p[1] + p[2] * (x[::-1] - 12) / 4))
+
+    return jweib.fit_model(laws, np.array([1.0, 2.5, 0.0]), censored(x)).params
+
+
+def draws(key, size=()):
+    """Uniform draws that are the same in both precisions."""
+    return jax.random.uniform(key, size, np.float32)
+
+
+def study(x):
+    def replicate(key, power):
+        return jweib.fit(x * (1 + draws(key, x.shape).astype(x.dtype)) ** power).shape
+
+    summary = jweib.simulate(replicate, 5, over={"power": x[:2] / 20}, reduce="summary")
+    return summary.mean, summary.stderr
+
+
+def rejections(x):
+    """The rate has no derivative. It is the share of draws below x[0] / 40, neither 0 nor 1."""
+    result = jweib.power(
+        lambda u: u, lambda key: draws(key).astype(x.dtype) * 2 / x[0], replicates=99
+    )
+    return result.rate, result.stderr
+
+
+def selection(x):
+    """Its draws differ between the precisions. With 200 units a group they have little say."""
+    return jweib.selection_probability(200, 1 + x[0] / 300, 2.0, method="joint", n_resamples=999)
+
+
+def censoring(x):
+    options = {"stop_time": x[1] * 2, "stop_failures": 4, "removals": [1, 0, 1, 0, 2]}
+    data = jweib.life_test(Weibull(2.0, x[0]), 0, 9, censor=Weibull(3.0, x[2] * 2), **options)
+    return data.n, data.time
+
+
+SMOOTH = {
+    "Weibull": distribution,
+    "loglik": lambda x: jweib.loglik(Weibull(x[0] / 7, x[1]), truncated(x)),
+    "fit": lambda x: fields(jweib.fit(x), "shape", "scale", "loglik"),
+    "fit/general": lambda x: fields(jweib.fit(truncated(x)), "shape", "scale", "loglik"),
+    "fit/intervals": lambda x: fields(jweib.fit(inspected(x)), "shape", "scale", "loglik"),
+    "fit/unbiased": lambda x: jweib.fit(censored(x), method="unbiased").shape,
+    "fit/rank": lambda x: jweib.fit(censored(x), method="rank").scale,
+    "fit3": lambda x: fields(jweib.fit3(x), "shape", "scale", "loc", "loglik"),
+    "interval/exact": lambda x: bounds(x, "quantile", at=0.1),
+    "interval/likelihood": lambda x: bounds(
+        LifeData(x, count=x / 10), "reliability", at=9.0, method="likelihood"
+    ),
+    "interval/wald": lambda x: bounds(censored(x), "mean", method="wald"),
+    "interval/vertex": lambda x: bounds(x, method="vertex"),
+    "interval/known shape": lambda x: bounds(x, "scale", shape=x[0] / 5),
+    "interval/three": lambda x: bounds(x, "quantile", at=0.5, parameters=3),
+    "shape_test": lambda x: jweib.shape_test(x, x[0] / 5).pvalue,
+    "gof_test/asymptotic": lambda x: fields(
+        jweib.gof_test(x, method="asymptotic"), "statistic", "pvalue"
+    ),
+    "gof_critical_value": lambda x: jweib.gof_critical_value(
+        "ad", x[0] / 200, inverse_shape=x[1] / 40
+    ),
+    "pooled_fit": lambda x: fields(jweib.pooled_fit([x[:6], x[6:]]), "shape", "scales"),
+    "select_best": lambda x: jweib.select_best([x[:6], x[6:]], method="average").scales,
+    "entropy_fit": lambda x: fields(jweib.entropy_fit(x), "shape", "loc", "minimum"),
+    "entropy_overlap": lambda x: fields(jweib.entropy_overlap(x), "area_low", "area_high"),
+    "regress": regression,
+    "fit_model": model,
+    "simulate": study,
+    "power": rejections,
+    "selection_probability": selection,
+}
+
+
+def resampled(**options):
+    """The cases whose draws differ between the precisions, in all but their first output."""
+    level = {"confidence_level": 0.8, **options}
+    return {
+        "interval/bootstrap": lambda x: fields(
+            jweib.interval(x, "scale", method="bootstrap", **level), "estimate", "low"
+        ),
+        "gof_test": lambda x: with_pvalue(jweib.gof_test(censored(x), **options)),
+        "gof_test/three": lambda x: with_pvalue(jweib.gof_test(x, parameters=3, **options)),
+        "scale_test": lambda x: fields(
+            jweib.scale_test(x[:6], x[6:], statistic="T", **level), "ratio", "low"
+        ),
+        "equal_shape_test": lambda x: with_pvalue(
+            jweib.equal_shape_test([x[:6], x[6:]], **options)
+        ),
+        "entropy_test": lambda x: with_pvalue(jweib.entropy_test(x, **options)),
+        "life_test": censoring,
+    }
+
+
+def as_vector(case):
+    return lambda x: jnp.concatenate([jnp.ravel(leaf) for leaf in jax.tree.leaves(case(x))])
