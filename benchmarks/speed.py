@@ -1,6 +1,6 @@
 """Time jweib against its peers in one run, checking each answer. Uses JAX's default device.
 
-python benchmarks/speed.py [--write]
+python benchmarks/speed.py [--write | GROUP ...]
 """
 
 import argparse
@@ -108,7 +108,7 @@ def native(x: np.ndarray) -> Job:
 
 def two_parameter() -> Iterator[Row]:
     x = samples()
-    yield race("`fit`, 200,000 samples", "parallel Numba", batch(x), native(x), within(1e-10), 2)
+    yield race("`fit`, 200,000 samples", "parallel Numba", batch(x), native(x), within(1e-10), 2.5)
     yield race(
         "`fit`, 200,000 samples",
         "SciPy loop",
@@ -167,24 +167,23 @@ def three_parameter() -> Iterator[Row]:
         ours,
         loop(stats.weibull_min.fit, x[:30]),
         check,
-        600,
+        1200,
         7,
     )
 
 
 def bootstrap() -> Iterator[Row]:
     x, keys = samples(1)[0], itertools.count(1)
-    jweib.gof_test(x, n_resamples=99_999)  # a process's first tests use a slower kernel
-    ours = lambda: [jweib.gof_test(x, key=next(keys)).statistic], 9999
+    ours = lambda: [jweib.gof_test(x, n_resamples=99_999, key=next(keys)).statistic], 99_999
     options = {"known_params": {"loc": 0}, "n_mc_samples": 39}
     theirs = lambda: [stats.goodness_of_fit(stats.weibull_min, x, **options).statistic], 40
     yield race(
-        "`gof_test`, a replicate, nothing cached",
+        "`gof_test`, a replicate of 99,999",
         "SciPy `goodness_of_fit`",
         ours,
         theirs,
         within(1e-3),
-        3000,
+        8000,
         9,
     )
 
@@ -245,6 +244,47 @@ def relative_costs() -> Iterator[Row]:
             floor,
             lambda *_: "-",
         )
+
+
+def studies() -> Iterator[Row]:
+    count = 2_000_000
+
+    def replicate(key: jax.Array) -> jax.Array:
+        return jweib.fit(jweib.Weibull(2.0, 100.0).sample(key, N)).shape
+
+    def check(ours: float, theirs: float) -> str:
+        gap = abs(ours - theirs) / (np.sqrt(2) * stderr)
+        if not gap < 4:
+            raise SystemExit(f"the means differ by {gap:.1f} standard errors")
+        return f"agree to {gap:.1f} standard errors"
+
+    stderr = jweib.fit(samples()).shape.std() / np.sqrt(count)
+    ours = lambda: jweib.simulate(replicate, count, reduce="mean"), count
+    theirs = lambda: peers.numba_study(count, N, 2.0, 100.0), count
+    job = '`simulate` of draw and fit, `reduce="mean"`'
+    yield race(job, "parallel Numba that draws and fits", ours, theirs, check, 2, 7)
+
+
+def dearer_jobs() -> Iterator[Row]:
+    x = samples()
+    few = x[:20_000]
+
+    def b10_check(ours: jweib.IntervalResult, _: Any) -> str:
+        ends = np.stack([ours.low, ours.high], axis=1)
+        return within(1e-8)(ends, [peers.lawless_b10(row) for row in few[:3]]) + " with quadrature"
+
+    ours = lambda: jweib.interval(few, "quantile", at=0.1), len(few)
+    yield race("exact B10 bounds", "our `fit`", ours, batch(x), b10_check, 1 / 100, 7)
+
+    lower = 20 * np.floor(x / 20)
+
+    def binned_check(ours: np.ndarray, _: Any) -> str:
+        data = [stats.CensoredData.interval_censored(row, row + 20) for row in lower[:5]]
+        return within(1e-4)(ours, [peers.scipy_fit(d) for d in data]) + " with SciPy"
+
+    binned = batch(jweib.LifeData.intervals(lower, lower + 20))
+    job = "`fit`, each time binned"
+    yield race(job, "our complete fit", binned, batch(x), binned_check, 1 / 10, 7)
 
 
 def cold_start() -> Iterator[Row]:
@@ -312,13 +352,20 @@ def plot(rows: list[Row]) -> None:
     plt.savefig(DOCS / "speed.png", dpi=100)
 
 
+GROUPS = two_parameter, three_parameter, bootstrap, studies, dearer_jobs, relative_costs, cold_start
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
+    names = [group.__name__ for group in GROUPS]
+    parser.add_argument("groups", nargs="*", help=" ".join(names))
     args = parser.parse_args()
+    if set(args.groups) - set(names) or (args.groups and args.write):
+        parser.error("name only the groups listed, and none with --write")
     os.environ["JWEIB_CACHE"] = "off"  # so that the first call of each row compiles
     warnings.simplefilter("ignore")  # the peers' optimisers warn freely
-    rows = [*two_parameter(), *three_parameter(), *bootstrap(), *relative_costs(), *cold_start()]
+    chosen = [group for group in GROUPS if group.__name__ in args.groups or not args.groups]
+    rows = [row for group in chosen for row in group()]
     head = ["job", "against", "ours, µs", "theirs, µs", "ratio", "target", "compile, s", "answers"]
     machine = (
         f"Device: {jax.devices()[0].device_kind} ({platform.machine()}, {os.cpu_count()} cores)."

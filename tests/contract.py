@@ -7,6 +7,7 @@ import numpy as np
 import jweib
 from jweib import LifeData, Weibull
 
+SELECTIONS = 40_000
 ON_THE_HOST = {"read", "read_groups", "sample_size"}
 
 
@@ -82,8 +83,7 @@ def rejections(x):
 
 
 def selection(x):
-    """Its draws differ between the precisions. With 200 units a group they have little say."""
-    return jweib.selection_probability(200, 1 + x[0] / 300, 2.0, method="joint", n_resamples=999)
+    return jweib.selection_probability(3, x[0] / 10, 2.0, method="joint", n_resamples=SELECTIONS)
 
 
 def censoring(x):

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from accelerator import assert_split, mesh, on_accelerator, split
-from contract import ON_THE_HOST, SMOOTH, as_vector, resampled
+from contract import ON_THE_HOST, SELECTIONS, SMOOTH, as_vector, resampled
 from numpy.testing import assert_allclose
 
 import jweib
@@ -60,8 +60,10 @@ def test_contract(name):
 
     with jax.enable_x64():
         single = np.asarray(jax.jit(function)(X.astype(np.float32)))[None]
+    # Its draws differ between the precisions: four standard errors of the difference, at most.
+    noise = 4 * np.sqrt(0.5 / SELECTIONS) if name == "selection_probability" else 0
     compared = slice(None) if name in SMOOTH else slice(1)
     for rough in (single, on_accelerator(sharded_and_strict, name, batch.astype(np.float32))):
         assert rough.dtype == np.float32 and np.isfinite(rough).all()
         expected = np.resize(values, rough.shape)
-        assert_allclose(rough[:, compared], expected[:, compared], rtol=3e-3)
+        assert_allclose(rough[:, compared], expected[:, compared], rtol=3e-3, atol=noise)

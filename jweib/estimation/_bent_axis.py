@@ -24,20 +24,35 @@ def largest_bend(like: Array) -> float:
     return 700.0 if like.dtype == jnp.float64 else 80.0
 
 
+def _near_the_limit(y: Array, bend: Array) -> Array:
+    return bend * jnp.maximum(1, -y) < (0.01 if y.dtype == jnp.float64 else 0.2)
+
+
+def _cumulants(y: Array) -> tuple[Array, list[Array | float]]:
+    """L v is the cumulant generating function of a Bernoulli(y) variable: y L + q L^2 (series)."""
+    q, d = y * (1 - y), 1 - 2 * y
+    sixth = (1 - 30 * q + 120 * q * q) * (1 / 720)
+    return q, [1 / 2, d * (1 / 6), (1 - 6 * q) * (1 / 24), d * (1 - 12 * q) * (1 / 120), sixth]
+
+
 @jax.jit
 def bend_axis(y: Array, bend: Array) -> tuple[Array, Array]:
     """v, and whether the time lies above loc."""
     x = y * jnp.expm1(bend)
-    inside = x > -1
-    small = bend * jnp.maximum(1, -y) < (0.01 if y.dtype == jnp.float64 else 0.2)
+    inside, small = x > -1, _near_the_limit(y, bend)
     direct = log_positive(1 + jnp.where(inside, x, 0)) * (1 / jnp.where(bend > 0, bend, 1))
-    # L v is the cumulant generating function of a Bernoulli(y) variable.
     near = jnp.where(small, y, 0)
-    q, d = near * (1 - near), 1 - 2 * near
-    cumulants: list[Array | float] = [1 / 2, d / 6, (1 - 6 * q) / 24, d * (1 - 12 * q) / 120]
-    cumulants.append((1 - 30 * q + 120 * q * q) / 720)
-    taylor = near + q * bend * polynomial(cumulants, bend + jnp.zeros_like(q))
+    q, terms = _cumulants(near)
+    taylor = near + q * bend * polynomial(terms, bend + jnp.zeros_like(q))
     return jnp.where(small, taylor, direct), inside
+
+
+def bend_rate(y: Array, bend: Array, v: Array, inside: Array) -> Array:
+    """dv/dL from v, at a fraction of the cost of differentiating `bend_axis`."""
+    growth, (q, terms) = jnp.expm1(bend), _cumulants(y)
+    direct = (y * (1 + growth) / (1 + y * growth) - v) * (1 / bend)
+    taylor = q * polynomial([power * term for power, term in enumerate(terms, 1)], bend)
+    return jnp.where(_near_the_limit(y, bend), taylor, jnp.where(inside, direct, 0))
 
 
 def stretch_of(bend: Array) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from jweib.numerics._loops import while_loop
 from jweib.numerics._newton import maximize
 from jweib.numerics._roots import find_root
 from jweib.numerics._tolerances import HALF_THE_DIGITS, HALLEY_STEP, Tolerance
-from jweib.runtime._tiling import total
+from jweib.runtime._vectors import kept, total
 
 _WORTH_TWO_PRECISIONS = 2048  # cells in a tile; below this, compiling a second loop costs more
 _LEVEL_RISE = Tolerance(1 / 3)  # a line that rises less over the data has a Hessian of pure noise
@@ -67,7 +67,7 @@ def _slope_equation(
 ) -> tuple[Array, Array, Tilt]:
     """slope * (tilted mean - target) - 1, and the divisor that makes a step Halley's."""
     slope = jnp.exp(log_slope)
-    w = jnp.exp(slope * v) if weight is None else weight * jnp.exp(slope * v)
+    w = kept(jnp.exp(slope * v) if weight is None else weight * jnp.exp(slope * v))
     mass = total(w)
     m1, m2, m3 = (total(x) / mass for x in (w * v, w * v * v, w * v * v * v))
     variance, skew = m2 - m1 * m1, m3 - m1 * (3 * m2 - 2 * m1 * m1)
@@ -113,7 +113,7 @@ def fit_plain(
     `weight` is each row's count and `failed` its count of failures; None stands for all 1 and
     for all failed. `start` is a nearby log slope. The log-likelihood is that of v, not of time.
     """
-    failed = weight if failed is None else failed
+    v, failed = kept(v), weight if failed is None else failed
     failures = jnp.full(v.shape[1:], len(v), v.dtype) if failed is None else total(failed)
     failed_v = v if failed is None else failed * v
     target = total(failed_v) / failures

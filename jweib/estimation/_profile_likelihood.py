@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jweib.estimation._bent_axis import BentFrame, bend_axis, stretch_of
+from jweib.estimation._bent_axis import BentFrame, bend_axis, bend_rate, stretch_of
 from jweib.estimation._likelihood_equations import fit_general, fit_plain
 from jweib.model._likelihood import log_likelihood
 from jweib.model._rows import Rows
 from jweib.numerics._loops import scan
-from jweib.runtime._tiling import total
+from jweib.runtime._vectors import kept, total
 
 _GRID_POINTS = 32
 _ROUGH_STEP = 0.01  # one step of Halley's leaves about 1e-6, and a warm start needs no second
@@ -52,24 +52,25 @@ def profile_point(
         found = line.log_slope, line.offset, *jax.jvp(at, (bend,), (one,))
         return Point(bend, *(jnp.where(line.fault == 0, x, jnp.nan) for x in found))
 
-    y = jnp.where(rows.live, rows.time - frame.anchor, 0) / frame.span
-    v, dv, inside = jax.jvp(lambda b: bend_axis(y, b), (bend,), (one,), has_aux=True)
+    y = kept(jnp.where(rows.live, rows.time - frame.anchor, 0) / frame.span)
+    v, inside = bend_axis(y, bend)
+    v = kept(v - 1)
     weight, failed = (None if rows.count is None else rows.weight), None
     if rows.event is not None:
         weight, failed = jnp.where(inside, rows.weight, 0), rows.failure_weight
-    line, tilt = fit_plain(
-        v - 1, weight, failed, skip, start, tolerance=_ROUGH_STEP if rough else None
-    )
+    line, tilt = fit_plain(v, weight, failed, skip, start, tolerance=_ROUGH_STEP if rough else None)
     slope, failures = tilt.slope, tilt.mass
     mean_v = 1 + tilt.mean - 1 / slope
-    hazard = jnp.exp(slope * (v - 1) - line.offset)
+    hazard = kept(jnp.exp(kept(slope) * v - kept(line.offset)))
     if failed is None or weight is None:
         pull = (slope - bend - slope * hazard) * (1 if weight is None else weight)
     else:
         pull = (slope - bend) * failed - slope * hazard * weight
     # By the envelope theorem the score is the partial derivative in the bend, at the best line.
     stretch, stretch_rate = stretch_of(bend)
-    score = total(pull * dv) + failures * (stretch_rate - mean_v)
+    score = total(kept(pull * bend_rate(y, bend, v + 1, inside))) + failures * (
+        stretch_rate - mean_v
+    )
     loglik = line.loglik + failures * (stretch - bend * mean_v - jnp.log(frame.span))
     loglik = jnp.full_like(bend, jnp.nan) if rough else loglik
     return Point(bend, line.log_slope, line.offset + slope, loglik, score)

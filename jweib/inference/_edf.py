@@ -11,8 +11,9 @@ from jax import Array, lax
 from jweib.inference._options import EdfStatistic
 from jweib.model._ordering import at_risk
 from jweib.model._rows import Rows
-from jweib.numerics._elementary import log_one_minus_exp
+from jweib.numerics._elementary import log_one_minus_exp, log_one_minus_exp_to_add
 from jweib.runtime._stages import stage
+from jweib.runtime._vectors import kept
 
 
 def empirical_steps(rows: Rows) -> tuple[Array, Array]:
@@ -36,12 +37,14 @@ def edf_statistic(rows: Rows, u: Array, *, statistic: EdfStatistic) -> Array:
     left = 0 if rows.event is None else 1 - after[-1]
     z_end = 1 if rows.event is None else jnp.where(left > 0, -jnp.expm1(-jnp.exp(u_end)), 1)
     if statistic == "ad":
-        total = 2 * jnp.sum(jump * ((1 - middle) * jnp.exp(u) - middle * log_one_minus_exp(u)))
+        hazard = kept(jnp.exp(u))
+        terms = (1 - middle) * hazard - middle * log_one_minus_exp_to_add(u, hazard)
+        total = 2 * jnp.sum(jump * kept(terms))
         if rows.event is not None:
             log_z_end = jnp.where(left > 0, log_one_minus_exp(u_end), 0)
             total += (1 - left) ** 2 * log_z_end + left**2 * jnp.exp(u_end)
         return n * (total - z_end)
-    gap, end_gap = -jnp.expm1(-jnp.exp(u)) - middle, z_end - (1 - left)
+    gap, end_gap = kept(-jnp.expm1(-jnp.exp(u)) - middle), z_end - (1 - left)
     squares = jnp.sum(jump * (gap**2 + jump**2 / 12)) + end_gap**3 / 3
     if statistic == "watson":
         squares -= (jnp.sum(jump * gap) + end_gap**2 / 2) ** 2 / z_end

@@ -15,8 +15,8 @@ from jweib.model._arguments import Key, as_key, check_choice, whole_number, with
 from jweib.model._call import Call
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
-from jweib.numerics._elementary import exponential
 from jweib.numerics._gamma import gamma_cdf
+from jweib.numerics._random import exponential
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._draws import draw_with, sorted_draws
 from jweib.runtime._stages import composed

@@ -16,18 +16,14 @@ from jweib.inference._study_grid import Over, StudyGrid
 from jweib.model._arguments import Key, as_key, check_choice, whole_number
 from jweib.model._result import Axes, Result, label, leading_axes, result, with_axes
 from jweib.numerics._moments import failed_rows
+from jweib.numerics._random import is_threefry
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._bounded import within_budget
 from jweib.runtime._closures import Frozen, freeze
 from jweib.runtime._errors import DataError, warn
 from jweib.runtime._gathering import stack_study, tally_study
 from jweib.runtime._precision import eagerly
-from jweib.runtime._replicates import (
-    batchable,
-    counts_past_32_bits,
-    replicate_in_trace,
-    tally_in_trace,
-)
+from jweib.runtime._replicates import batchable, replicate_in_trace, tally_in_trace
 from jweib.runtime._study import Study
 
 _MAX_REPLICATES = 10**13
@@ -107,7 +103,7 @@ def run_study(
     """The stacked replicates, or if `summed` their `SimulationSummary`. Failures go unremarked."""
     count = whole_number("replicates", replicates, 1, _MAX_REPLICATES)
     key, dtype = batchable(as_key(key)), np.dtype(dtype)
-    indices = 2**64 if counts_past_32_bits(key) else 2**32
+    indices = 2**64 if is_threefry(key) else 2**32
     start = whole_number("start", start, 0, indices - count)
     traced = is_traced((key, grid.arrays)) or bool(jax.sharding.get_abstract_mesh().manual_axes)
     tracers: list[Any] = []

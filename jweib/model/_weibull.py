@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jweib.model._arguments import Key, as_array, as_key, row_parameter, whole_number
 from jweib.model._weibull_formulas import evaluate
-from jweib.numerics._elementary import exponential
+from jweib.numerics._random import exponential
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._elementwise import elementwise, generate
 from jweib.runtime._errors import DataError, warn

@@ -1,7 +1,7 @@
 """Elementary functions that keep their accuracy, and vectorise where XLA's own do not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,10 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
-from jax.typing import DTypeLike
 
 from jweib.numerics._promotion import promoting
-from jweib.numerics._tolerances import epsilon
 
 LOG_SINH_RATIO = (0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)
 """The series of log(sinh(x/2) / (x/2)) in x^2, good to rounding for x below 0.1."""
@@ -98,21 +96,23 @@ def one_minus_exp(x: Array) -> Array:
     return jnp.where(x < 1, -jnp.expm1(-x), 1 - jnp.exp(-x))
 
 
-@jax.jit
-def log_one_minus_exp(log_x: Array) -> Array:
-    """log(1 - exp(-x)) from log x, accurate and smooth even where x underflows or overflows."""
-    x = jnp.exp(jnp.minimum(log_x, 7.0))
+def _log_cdf(log_x: Array, x: Array, log_complement: Callable[[Array], Array]) -> Array:
     small = x < 0.1
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
     even = series(LOG_SINH_RATIO, near * near)
-    return jnp.where(small, log_x - near / 2 + even, jnp.log1p(-jnp.exp(-far)))
+    return jnp.where(small, log_x - near / 2 + even, log_complement(jnp.exp(-far)))
+
+
+@jax.jit
+def log_one_minus_exp(log_x: Array) -> Array:
+    """log(1 - exp(-x)) from log x, accurate and smooth even where x underflows or overflows."""
+    return _log_cdf(log_x, jnp.exp(jnp.minimum(log_x, 7.0)), lambda t: jnp.log1p(-t))
+
+
+def log_one_minus_exp_to_add(log_x: Array, x: Array) -> Array:
+    """The same in vector code, for a sum: near 0, its error is small only against 1."""
+    return _log_cdf(log_x, x, lambda t: log_positive(1 - t))
 
 
 def normal_quantile(p: Array) -> Array:
     return ndtri(p)
-
-
-def exponential(key: Array, size: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Standard exponential draws, never exactly zero as `jax.random.exponential` can be."""
-    uniform = jax.random.uniform(key, size, dtype)
-    return -log_ratio(uniform + epsilon(uniform) / 2, jnp.ones((), dtype))

@@ -41,7 +41,7 @@ class Effort(Enum):
     """One large problem, which XLA spreads over the cores."""
     DEFAULT = Options()
     """A formula over long arrays, and random draws, which must round as they always have."""
-    CHUNKS = _without() | _WIDE_VECTORS
+    CHUNKS = _without("dot-library-rewriter", "cse_barrier_expander") | _WIDE_VECTORS
     """The chunks of a batch or a simulation."""
 
     @property

@@ -12,6 +12,7 @@ from jax.extend.random import threefry_2x32
 
 from jweib.numerics._loops import fori_loop
 from jweib.numerics._moments import Tally
+from jweib.numerics._random import fold_in
 from jweib.runtime._arrays import is_traced
 from jweib.runtime._budget import Cost, rows_in_budget
 from jweib.runtime._precision import eagerly
@@ -19,10 +20,6 @@ from jweib.runtime._tiling import map_tiles
 
 Replicate = Callable[[Any, Array], Any]
 """(arguments, key) -> pytree. It must be hashable: equal functions share a compilation."""
-
-
-def counts_past_32_bits(key: Array) -> bool:
-    return jax.random.key_impl(key) == "threefry2x32"
 
 
 def batchable(key: Array) -> Array:
@@ -42,17 +39,9 @@ def index_words(index: int) -> np.ndarray:
 
 
 def replicate_key(key: Array, first: Array, offset: Array) -> Array:
-    """`fold_in(key, first + offset)`, for a 64-bit `first` given as two words.
-
-    Threefry's `fold_in` enciphers the block (0, index). Putting the index's high word in place of
-    that 0 extends it one to one, so no two indices can share a key.
-    """
+    """`fold_in(key, first + offset)`, for a 64-bit `first` given as two words."""
     low = first[1] + offset
-    if not counts_past_32_bits(key):
-        return jax.random.fold_in(key, low)
-    block = jnp.stack([first[0] + (low < offset).astype(jnp.uint32), low])
-    words = threefry_2x32(jax.random.key_data(key), block)
-    return jax.random.wrap_key_data(words, impl="threefry2x32")
+    return fold_in(key, low, first[0] + (low < offset).astype(jnp.uint32))
 
 
 def replicate_block(

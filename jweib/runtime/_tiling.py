@@ -10,12 +10,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jweib.numerics._linear import dot
 from jweib.numerics._loops import fori_loop
 from jweib.numerics._promotion import promoting
 from jweib.numerics._shards import on_each_shard, possible_shards, row_axes, row_type, zero_rows
 from jweib.runtime._budget import cost_of, rows_in_budget, tile_rows
 from jweib.runtime._device import on_cpu
+from jweib.runtime._vectors import as_lanes
 
 _FEW_ROWS = 4  # so few are better taken in turn: batching a loop is slow to trace and compile
 _MIN_LANES = 8  # fewer rows than this do not fill a vector register
@@ -76,7 +76,7 @@ def map_tiles(function: Callable[[Any], Any], batch: Any, *, lanes: bool = False
         if size == 1:
             return jax.tree.map(lambda y: y[None], function(jax.tree.map(lambda x: x[0], part)))
         if lanes and size >= _MIN_LANES:
-            out = function(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), part))
+            out = function(jax.tree.map(as_lanes, part))
             return jax.tree.map(lambda y: jnp.moveaxis(y, -1, 0), out)
         return jax.vmap(function)(part)
 
@@ -139,8 +139,3 @@ def solver(function: Callable[..., Any], *, lanes: bool = False) -> Callable[...
 
 lane_solver = partial(solver, lanes=True)
 """`solver` for a function that sums over axis 0 only and is elementwise in any later axis."""
-
-
-def total(x: Array) -> Array:
-    """The sum over axis 0. Over lanes, XLA's CPU matrix product beats its reduction."""
-    return dot(jnp.ones(len(x), x.dtype), x) if x.ndim == 2 and on_cpu() else x.sum(axis=0)

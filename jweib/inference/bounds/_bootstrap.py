@@ -26,7 +26,8 @@ from jweib.model._ordering import sort_rows
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
 from jweib.model._validation import count_fault
-from jweib.numerics._elementary import exponential, exprel
+from jweib.numerics._elementary import exprel
+from jweib.numerics._random import exponential
 from jweib.runtime._arrays import Numeric
 from jweib.runtime._choice import Choice
 from jweib.runtime._draws import draw_with

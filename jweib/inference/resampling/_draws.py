@@ -7,20 +7,22 @@ exponential draw over R away. Suspended units are never listed one by one.
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jweib.inference.resampling._plans import Layout, Plan
 from jweib.model._rows import Rows
-from jweib.numerics._elementary import exponential, exprel, log_ratio
+from jweib.numerics._elementary import exprel, log_ratio
 from jweib.numerics._loops import scan
+from jweib.numerics._random import exponential, fold_in, uniform
+from jweib.runtime._vectors import running_total
 
 
 def _draw_in_order(spacings: Array, plan: Plan, layout: Layout) -> Rows:
     done = jnp.arange(len(spacings), dtype=spacings.dtype)
     failed = done < plan.stop
-    hazard = jnp.cumsum(jnp.where(failed, spacings / jnp.maximum(plan.units - done, 1), 0))
+    hazard = running_total(spacings * jnp.where(failed, 1 / jnp.maximum(plan.units - done, 1), 0))
     count = failed.astype(hazard.dtype)
     if layout.complete:
         return Rows(hazard, count=None if layout.full else count)
@@ -53,11 +55,11 @@ def _draw_with_withdrawals(
 def draw_rows(key: Array, plan: Plan, layout: Layout) -> Rows:
     """One sorted resample, whose times are cumulative hazards."""
     size = layout.length
-    key = jax.random.fold_in(key, 0 if plan.stream is None else plan.stream.astype(jnp.uint32))
+    key = fold_in(key, np.uint32(0) if plan.stream is None else plan.stream.astype(jnp.uint32))
     spacings = exponential(key, (size,), plan.units.dtype)
     if plan.hazards is None or plan.fractions is None:
         return _draw_in_order(spacings, plan, layout)
-    roundings = jax.random.uniform(jax.random.fold_in(key, 2**32 - 1), (size,), spacings.dtype)
+    roundings = uniform(fold_in(key, np.uint32(2**32 - 1)), (size,), spacings.dtype)
     return _draw_with_withdrawals(spacings, roundings, plan, plan.hazards, plan.fractions)
 
 
