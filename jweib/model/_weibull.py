@@ -128,7 +128,7 @@ class Weibull:
         whole_number("the number of draws", math.prod(size), 0, _MAX_DRAWS)
         draws = generate(exponential, key, self, size=size)
         return elementwise(
-            evaluate, parameters_of(self), draws, same_bits=True, method="from_exponential"
+            evaluate, parameters_of(self), draws, drawing=True, method="from_exponential"
         )
 
     def __repr__(self) -> str:

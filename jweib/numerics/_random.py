@@ -4,18 +4,17 @@ On CPU, JAX runs the rounds of its Threefry cipher as a loop, at several times t
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
 from jax.typing import DTypeLike
 
 from jweib.numerics._elementary import log_ratio
-from jweib.numerics._promotion import promoting
+from jweib.numerics._lanes import lanewise
 from jweib.numerics._tolerances import epsilon
 
 # Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw, 2011).
@@ -27,9 +26,13 @@ def is_threefry(key: Array) -> bool:
     return jax.random.key_impl(key) == "threefry2x32"
 
 
+def _words(key: Array) -> Sequence[Array]:
+    return lax.optimization_barrier(jnp.unstack(jax.random.key_data(key)))
+
+
 @jax.jit
-def _encipher(words: Array, left: Array, right: Array) -> tuple[Array, Array]:
-    first, second = lax.optimization_barrier(jnp.unstack(words))
+def _encipher(words: Sequence[Array], left: Array, right: Array) -> tuple[Array, Array]:
+    first, second = words
     schedule = first, second, first ^ second ^ _PARITY
     left, right = jnp.broadcast_arrays(left + first, right + second)
     for group in range(1, 6):
@@ -51,13 +54,11 @@ def fold_in(key: Array, low: Array | np.uint32, high: Array | None = None) -> Ar
     """
     if not is_threefry(key):
         return jax.random.fold_in(key, low)
-    words = _encipher(jax.random.key_data(key), np.uint32(0) if high is None else high, low)
+    words = _encipher(_words(key), np.uint32(0) if high is None else high, low)
     return jax.random.wrap_key_data(jnp.stack(words), impl="threefry2x32")
 
 
-def _uniform(words: Array, size: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Any further axes of the key's `words` come last in the draws."""
-    index = lax.iota(np.uint32, math.prod(size)).reshape(size + (1,) * (words.ndim - 1))
+def _uniform(words: Sequence[Array], index: Array, dtype: DTypeLike) -> Array:
     left, right = _encipher(words, np.uint32(0), index)
     info = jnp.finfo(dtype)
     wide = info.bits == 64
@@ -71,17 +72,11 @@ def uniform(key: Array, size: tuple[int, ...], dtype: DTypeLike) -> Array:
     """`jax.random.uniform`, which takes the bits of each element from the cipher of its index."""
     if not (is_threefry(key) and jax.threefry_partitionable.value):
         return jax.random.uniform(key, size, dtype)
-    draw = promoting(partial(_uniform, size=size, dtype=dtype))
-    call = custom_vmap(lambda words: draw(words))
-
-    @call.def_vmap
-    def keys_last(_: int, __: Any, words: Array) -> tuple[Array, bool]:  # as solvers will want
-        return jnp.moveaxis(draw(words.T), -1, 0), True
-
-    return call(jax.random.key_data(key))
+    index = lax.iota(np.uint32, math.prod(size)).reshape(size)
+    return lanewise(partial(_uniform, dtype=dtype))(_words(key), index)
 
 
 def exponential(key: Array, size: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Standard exponential draws, never exactly zero as `jax.random.exponential` can be."""
-    draws = uniform(key, size, dtype)
-    return -log_ratio(draws + epsilon(draws) / 2, jnp.ones((), dtype))
+    inverse = lanewise(lambda u: -log_ratio(u + epsilon(u) / 2, jnp.ones((), dtype)))
+    return inverse(uniform(key, size, dtype))

@@ -1,6 +1,7 @@
 """A large host batch, in chunks that are dealt to threads and devices."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -12,6 +13,8 @@ from jweib.runtime._program import Program
 from jweib.runtime._progress import progress_bar
 from jweib.runtime._threads import run_jobs
 from jweib.runtime._tiling import one_row
+
+_ALIGNMENT = 64  # bytes
 
 
 def map_chunks(
@@ -43,17 +46,28 @@ def _fill(
         """A fresh view needs no copy, and flags travel as bytes."""
         return x[index] if x.dtype in (dtype, bool) else np.array(x[index], dtype)
 
-    def work(first: int) -> int:
-        count = min(size, total - first)
-        # A short last chunk repeats its last row, so that every chunk has one shape.
-        repeated = None if count == size else np.minimum(first + np.arange(size), total - 1)
-        index = slice(first, first + size) if repeated is None else repeated
+    def work(job: tuple[int, range]) -> int:
+        number, wanted = job
+        # Every chunk has one shape: the last reaches back, or if it cannot, repeats its last row.
+        first = max(min(wanted.start, total - size), 0)
+        index = slice(first, first + size) if size <= total else np.arange(size).clip(max=total - 1)
         chunk = jax.tree.map(lambda x: piece(x, index), flat)
-        part = program.chunk(chunk, *inputs[first // size % len(devices)])
+        part = program.chunk(chunk, *inputs[number % len(devices)])
         for whole, values in zip(jax.tree.leaves(out), jax.tree.leaves(part), strict=True):
-            whole[first : first + count] = np.asarray(values)[:count]
-        return count
+            fresh = np.asarray(values)[wanted.start - first : wanted.stop - first]
+            whole[wanted.start : wanted.stop] = fresh
+        return len(wanted)
 
+    spans = enumerate(_spans(jax.tree.leaves(flat)[0], size))
     with progress_bar(total, None) as advance:
-        for count in run_jobs(work, range(0, total, size), dtype, devices=len(devices)):
+        for count in run_jobs(work, spans, dtype, devices=len(devices)):
             advance(count)
+
+
+def _spans(rows: np.ndarray, size: int) -> Iterator[range]:
+    """The chunks' rows. If it costs no further chunk, they start where XLA needs no copy."""
+    spare = min(-len(rows) % size, _ALIGNMENT, size - 1)
+    shifts = range(spare + 1)
+    aligned = (d for d in shifts if (rows.ctypes.data - d * rows.strides[0]) % _ALIGNMENT == 0)
+    for first in range(-next(aligned, 0), len(rows), size):
+        yield range(max(first, 0), min(first + size, len(rows)))

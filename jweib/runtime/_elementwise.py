@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
+from jweib.numerics._lanes import lanewise
 from jweib.numerics._promotion import promoting
 from jweib.numerics._shards import under_mesh_of
 from jweib.runtime._arrays import Numeric
@@ -21,10 +22,12 @@ from jweib.runtime._precision import Precision, eagerly
 
 
 @lru_cache(maxsize=64)
-def _jitted(function: Callable[..., Array], static: tuple[tuple[str, Hashable], ...]) -> Any:
+def _jitted(
+    function: Callable[..., Array], static: tuple[tuple[str, Hashable], ...], lanes: bool = False
+) -> Any:
     def run(*args: Any) -> Array:
         with under_mesh_of(args):
-            return promoting(function)(*args, **dict(static))
+            return (lanewise if lanes else promoting)(partial(function, **dict(static)))(*args)
 
     run.__name__ = function.__name__
     return jax.jit(run)
@@ -38,11 +41,12 @@ def _compiled(
 
 
 def elementwise(
-    function: Callable[..., Array], *args: Any, same_bits: bool = False, **static: Hashable
+    function: Callable[..., Array], *args: Any, drawing: bool = False, **static: Hashable
 ) -> Numeric:
     """Apply a broadcasting `function` of pytrees under the precision rule.
 
-    With `same_bits`, short arrays get the code, and so the rounding, that long ones do.
+    When `drawing`, short arrays get the code, and so the rounding, that long ones do, and the
+    replicates of a study lie along the last axis.
     """
     precision, options = Precision(args), tuple(static.items())
     leaves, tree = jax.tree.flatten(args)
@@ -52,12 +56,12 @@ def elementwise(
         shapes = ", ".join(str(leaf.shape) for leaf in leaves)
         raise DataError(f"the parameters and the argument do not broadcast: {shapes}") from None
     if precision.direct:
-        return _jitted(function, options)(*jax.tree.map(precision.cast, args))
+        return _jitted(function, options, drawing)(*jax.tree.map(precision.cast, args))
     size = math.prod(shape)
     flat = np.ones((len(leaves), bucket(size)), precision.dtype)
     for row, leaf in zip(flat, leaves, strict=True):
         row[:size].reshape(shape)[...] = precision.cast(leaf)
-    effort = Effort.QUICK if size <= SHARED_LENGTH and not same_bits else Effort.DEFAULT
+    effort = Effort.QUICK if size <= SHARED_LENGTH and not drawing else Effort.DEFAULT
     device = sole_device(precision.home) or host_device(precision.dtype, small=True)
     with eagerly(precision.dtype), on_device(device):
         out = np.array(_compiled(function, options, effort)(*jax.tree.unflatten(tree, list(flat))))

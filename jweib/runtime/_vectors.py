@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jweib.numerics._linear import dot
+from jweib.numerics._loops import while_loop
 from jweib.runtime._device import on_cpu
 
 _LONGEST_UNROLLED = 32
@@ -18,11 +19,16 @@ def kept(x: Array) -> Array:
 
 
 def as_lanes(x: Array) -> Array:
-    """Rows along the last axis, in memory too. Unless it is flat, XLA only relabels the axes."""
+    """Rows along the last axis, in memory too.
+
+    XLA would only relabel the axes, but it lays out the state of a loop in order: here, of a loop
+    that never runs.
+    """
+    moved = jnp.moveaxis(x, 0, -1)
     if x.ndim == 1 or not on_cpu():
-        return jnp.moveaxis(x, 0, -1)
-    moved = kept(jnp.moveaxis(x, 0, -1))
-    return kept(moved.ravel()).reshape(moved.shape)
+        return moved
+    barrier = lax.optimization_barrier
+    return while_loop(lambda state: state[1], barrier, (kept(moved), barrier(False)))[0]
 
 
 def total(x: Array) -> Array:
