@@ -7,13 +7,14 @@ This is exact for complete and type II censored data. Everything here is in term
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jweib.estimation._mle import Estimate
 from jweib.model._rows import Rows
+from jweib.numerics._elementary import log_positive
 from jweib.numerics._quadrature import whole_line
+from jweib.runtime._vectors import kept, total
 
 _CELLS = 2**20  # nodes times rows held at once
 
@@ -41,7 +42,10 @@ class Configuration(NamedTuple):
             return jnp.log(jnp.sum(self.weight * jnp.exp(z * self.a)) / self.failures)
 
         at_once = max(_CELLS // len(self.a), 1)
-        return jax.vmap(at)(z) if len(z) <= at_once else lax.map(at, z, batch_size=at_once)
+        if len(z) > at_once:
+            return lax.map(at, z, batch_size=at_once)
+        hazards = kept(self.weight[:, None] * jnp.exp(self.a[:, None] * kept(z)))
+        return log_positive(kept(total(hazards)) / self.failures)
 
     def log_density(self, s: Array, log_mean_hazard: Array | None = None) -> Array:
         """The log density of s, up to a constant that makes it about 0 at the mode."""

@@ -17,7 +17,7 @@ from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import log_positive
 from jweib.numerics._loops import while_loop
 from jweib.numerics._newton import maximize
-from jweib.numerics._roots import find_root
+from jweib.numerics._roots import find_root, halley_slope
 from jweib.numerics._tolerances import HALF_THE_DIGITS, HALLEY_STEP, Tolerance
 from jweib.runtime._vectors import kept, total
 
@@ -74,8 +74,7 @@ def _slope_equation(
     value = slope * (m1 - target) - 1
     first = slope**2 * variance + 1
     second = first - 2 + slope**3 * skew
-    halley = first * jnp.clip(1 - value * second / (2 * first**2), 0.5, 2)
-    return value, halley, Tilt(slope, mass, m1, variance)
+    return value, halley_slope(value, first, second), Tilt(slope, mass, m1, variance)
 
 
 def _cold_start(v: Array, weight: Array | None, target: Array, square: Array, skip: Array) -> Array:

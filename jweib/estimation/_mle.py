@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jweib.estimation._intervals import fit_intervals
 from jweib.estimation._likelihood_equations import (
     Line,
     existence_fault,
@@ -65,11 +66,14 @@ def time_unit(rows: Rows, loc: Array) -> Array:
     return jax.lax.stop_gradient(latest_time(rows) - loc)
 
 
+def _checked_and_placed(rows: Rows, loc: Array) -> tuple[Array, Array, Placed]:
+    fault, unit = first_fault(data_fault(rows, loc), existence_fault(rows)), time_unit(rows, loc)
+    return fault, unit, place_on_log_axis(rows, loc, unit)
+
+
 @lane_solver
 def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
-    fault = first_fault(data_fault(rows, loc), existence_fault(rows))
-    unit = time_unit(rows, loc)
-    placed = place_on_log_axis(rows, loc, unit)
+    fault, unit, placed = _checked_and_placed(rows, loc)
     line, tilt = fit_plain(placed.lower.v, *plain_weights(rows, placed), fault != 0)
     # At the maximum the hazards sum to the failures, whose mean v is the tilted one less 1 / shape.
     jacobian = -tilt.mass * (tilt.mean - 1 / tilt.slope + log_positive(unit))
@@ -79,12 +83,21 @@ def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
     return line, unit, tilt.mass * hessian
 
 
-@solver
-def _solve_general(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
-    fault = first_fault(data_fault(rows, loc), existence_fault(rows))
-    unit = time_unit(rows, loc)
-    line = fit_general(place_on_log_axis(rows, loc, unit), fault != 0)
+def _search_general(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
+    fault, unit, placed = _checked_and_placed(rows, loc)
+    line = fit_general(placed, fault != 0)
     return line._replace(fault=first_fault(fault, line.fault)), unit, None
+
+
+@lane_solver
+def _try_intervals(rows: Rows, loc: Array) -> tuple[tuple[Line, Array, None], Array]:
+    fault, unit, placed = _checked_and_placed(rows, loc)
+    line, sure = fit_intervals(placed, fault != 0)
+    return (line._replace(fault=fault), unit, None), sure | (fault != 0)
+
+
+_solve_truncated = solver(_search_general)
+_solve_intervals = solver(_search_general, shortcut=_try_intervals)
 
 
 def line_loglik(line: Array, rows: Rows, loc: Array, unit: Array) -> Array:
@@ -95,7 +108,8 @@ def line_loglik(line: Array, rows: Rows, loc: Array, unit: Array) -> Array:
 @stage
 @weighing(8)  # people call it in loops
 def maximum_likelihood(rows: Rows, loc: Array) -> Estimate:
-    found, unit, hessian = (_solve_plain if rows.plain else _solve_general)(rows, loc)
+    general = _solve_intervals if rows.entry is None else _solve_truncated
+    found, unit, hessian = (_solve_plain if rows.plain else general)(rows, loc)
     line = jnp.stack([found.log_slope, found.offset])
     line = implicit_root(jax.grad(line_loglik), line, hessian, rows, loc, unit)
     loglik = with_derivatives_of(line_loglik, found.loglik, line, rows, loc, unit)

@@ -13,25 +13,26 @@ from jweib.model._ordering import at_risk
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import log_one_minus_exp, log_one_minus_exp_to_add
 from jweib.runtime._stages import stage
-from jweib.runtime._vectors import kept
+from jweib.runtime._vectors import kept, total
 
 
 def empirical_steps(rows: Rows) -> tuple[Array, Array]:
     """The empirical distribution just after each sorted row, and its jump there."""
     if rows.event is None:
-        jump = rows.weight / rows.weight.sum()
-        return jnp.cumsum(jump), jump
+        jump = rows.weight / rows.weight.sum(axis=0)
+        return jnp.cumsum(jump, axis=0), jump
     hazard = rows.failure_weight / jnp.where(rows.live, at_risk(rows), 1)
-    survival = jnp.cumprod(1 - hazard)
+    survival = jnp.cumprod(1 - hazard, axis=0)
     return 1 - survival, hazard * jnp.concatenate([jnp.ones_like(survival[:1]), survival[:-1]])
 
 
 @stage
 def edf_statistic(rows: Rows, u: Array, *, statistic: EdfStatistic) -> Array:
-    n = rows.weight.sum()
+    """The rows may have lanes."""
+    n = rows.weight.sum(axis=0)
     after, jump = empirical_steps(rows)
     middle = after - jump / 2
-    u_end = jnp.max(jnp.where(rows.live, u, -jnp.inf))
+    u_end = jnp.max(jnp.where(rows.live, u, -jnp.inf), axis=0)
     u = jnp.where(rows.failed, u, 0)
     # What the estimate has not spent by the last row; 0 if that row is a failure.
     left = 0 if rows.event is None else 1 - after[-1]
@@ -39,15 +40,15 @@ def edf_statistic(rows: Rows, u: Array, *, statistic: EdfStatistic) -> Array:
     if statistic == "ad":
         hazard = kept(jnp.exp(u))
         terms = (1 - middle) * hazard - middle * log_one_minus_exp_to_add(u, hazard)
-        total = 2 * jnp.sum(jump * kept(terms))
+        area = 2 * total(jump * kept(terms))
         if rows.event is not None:
             log_z_end = jnp.where(left > 0, log_one_minus_exp(u_end), 0)
-            total += (1 - left) ** 2 * log_z_end + left**2 * jnp.exp(u_end)
-        return n * (total - z_end)
+            area += (1 - left) ** 2 * log_z_end + left**2 * jnp.exp(u_end)
+        return n * (area - z_end)
     gap, end_gap = kept(-jnp.expm1(-jnp.exp(u)) - middle), z_end - (1 - left)
-    squares = jnp.sum(jump * (gap**2 + jump**2 / 12)) + end_gap**3 / 3
+    squares = total(jump * (gap**2 + jump**2 / 12)) + end_gap**3 / 3
     if statistic == "watson":
-        squares -= (jnp.sum(jump * gap) + end_gap**2 / 2) ** 2 / z_end
+        squares -= (total(jump * gap) + end_gap**2 / 2) ** 2 / z_end
     return n * squares
 
 

@@ -24,6 +24,7 @@ from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import require_plain
+from jweib.numerics._lanes import lanewise
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._draws import draw_with
 from jweib.runtime._stages import composed, constant
@@ -101,15 +102,19 @@ def _fit_and_observe(
     return (fields, observed), first_fault(fault, later)
 
 
+def _score(rows: Rows, fit: Estimate | Estimate3, plan: Plan, statistic: EdfStatistic) -> Array:
+    def value(rows: Rows, fit: Estimate | Estimate3) -> Array:
+        return edf_statistic(rows, fit.log_cumhazard(rows), statistic=statistic)
+
+    return _standardised(lanewise(value)(rows, fit), rows, fit.log_cumhazard(rows), plan, statistic)
+
+
 def _draw_two(
     key: Array, plan: Plan, *, statistic: EdfStatistic, layout: Layout
 ) -> tuple[Array, Array]:
     rows = draw_rows(key, plan, layout)
     fit = maximum_from_zero(rows)
-    u = fit.log_cumhazard(rows)
-    return _standardised(
-        edf_statistic(rows, u, statistic=statistic), rows, u, plan, statistic
-    ), fit.fault
+    return _score(rows, fit, plan, statistic), fit.fault
 
 
 def _draw_three(
@@ -117,10 +122,7 @@ def _draw_three(
 ) -> tuple[Array, Array]:
     rows = bend_hazards(draw_rows(key, plan, layout), inverse_shape)
     fit, fault = three_parameter(rows)
-    u = fit.log_cumhazard(rows)
-    return _standardised(
-        edf_statistic(rows, u, statistic=statistic), rows, u, plan, statistic
-    ), fault
+    return _score(rows, fit, plan, statistic), fault
 
 
 def _test(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jweib.estimation._mle import Estimate, maximum_likelihood, shape_fault
 from jweib.inference._options import Alternative, BoundsMethod, ShapeTestMethod
 from jweib.inference.bounds._bootstrap import bootstrap
-from jweib.inference.bounds._exact import exact_shape_test
+from jweib.inference.bounds._exact_shape import exact_shape_test
 from jweib.inference.bounds._likelihood_ratio import likelihood_shape_test
 from jweib.inference.bounds._method_choice import (
     NamesItsMethod,

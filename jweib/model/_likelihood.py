@@ -101,15 +101,19 @@ def exposure(placed: Placed, slope: Array, offset: Array) -> Array:
     return jnp.where(lower.present, hazard, 0)
 
 
-def log_likelihood(placed: Placed, slope: Array, offset: Array) -> Array:
-    """The log-likelihood of rows whose failures all lie inside the support."""
+def row_terms(placed: Placed, slope: Array, offset: Array) -> Array:
+    """What each row adds to the log-likelihood, if its failures lie inside the support."""
     lower, upper = placed.lower, placed.upper
     log_hazard = jnp.log(slope) + slope * lower.v - offset + placed.log_jacobian
     terms = jnp.where(placed.exact, log_hazard, 0) - exposure(placed, slope, offset)
     if upper is not None:
         log_gain = slope * upper.v - offset + jnp.log(_share_after(lower, upper, slope))
         terms += jnp.where(upper.present, log_one_minus_exp(log_gain), 0)
-    return jnp.sum(placed.weight * terms, axis=0)
+    return placed.weight * terms
+
+
+def log_likelihood(placed: Placed, slope: Array, offset: Array) -> Array:
+    return jnp.sum(row_terms(placed, slope, offset), axis=0)
 
 
 def distribution_loglik(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array]:

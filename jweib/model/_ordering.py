@@ -47,4 +47,4 @@ def sort_rows(rows: Rows) -> Rows:
 
 def at_risk(rows: Rows) -> Array:
     """Units still running just before each of the sorted rows."""
-    return jnp.cumsum(rows.weight[::-1])[::-1]
+    return jnp.cumsum(rows.weight[::-1], axis=0)[::-1]

@@ -76,13 +76,22 @@ def log_positive(x: Array) -> Array:
     return log_ratio(x, jnp.ones((), x.dtype)) if x.ndim else jnp.log(x)
 
 
-@jax.jit
-def exprel(x: Array) -> Array:
-    """expm1(x) / x, with right derivatives through x = 0."""
+def _exprel(x: Array, expm1: Callable[[Array], Array]) -> Array:
     small = jnp.abs(x) < 0.1
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
     taylor = series(tuple(1 / math.factorial(j + 1) for j in range(11)), near)
-    return jnp.where(small, taylor, jnp.expm1(far) / far)
+    return jnp.where(small, taylor, expm1(far) / far)
+
+
+@jax.jit
+def exprel(x: Array) -> Array:
+    """expm1(x) / x, with right derivatives through x = 0."""
+    return _exprel(x, jnp.expm1)
+
+
+def exprel_to_add(x: Array) -> Array:
+    """The same in vector code, for a sum: it may lose a digit."""
+    return _exprel(x, lambda far: jnp.exp(far) - 1)
 
 
 @jax.jit

@@ -43,27 +43,27 @@ def _temme_coefficients() -> list[list[float]]:
     return [[float(c) for c in row[:_DEGREE]] for row in rows]
 
 
-def _eta(log_ratio: Array) -> Array:
-    """The signed root of 2 (e^d - 1 - d)."""
-    small = jnp.abs(log_ratio) < 0.3
-    near, far = jnp.where(small, log_ratio, 0), jnp.where(small, 1, log_ratio)
+def _excess_over_square(d: Array, power: Array) -> Array:
+    """2 (e^d - 1 - d) / d^2, given the `power` e^d. Temme's eta is d times its root."""
+    small = jnp.abs(d) < 0.3
+    near, far = jnp.where(small, d, 0), jnp.where(small, 1, d)
     taylor = series(tuple(2 / math.factorial(j + 2) for j in range(12)), near)
-    return log_ratio * jnp.sqrt(jnp.where(small, taylor, 2 * (jnp.expm1(far) - far) / far**2))
+    return jnp.where(small, taylor, 2 * (power - 1 - far) / far**2)
 
 
 @jax.jit
-def gamma_cdf(a: Array, log_ratio: Array) -> Array:
-    """P(G <= a exp(log_ratio)) for G ~ Gamma(a), with scalar a > 0."""
-    d = jnp.maximum(log_ratio, -60 / jnp.minimum(a, 1))
-    d = jnp.minimum(d, jnp.log1p(100 / a + 30 / jnp.sqrt(a)))
-    lifted = a + _LIFT
-    eta = _eta(d - jnp.log1p(_LIFT / a))
+def gamma_law(a: Array, log_ratio: Array) -> tuple[Array, Array, Array]:
+    """P(G <= a exp(log_ratio)) for G ~ Gamma(a) with scalar a > 0, and its next two derivatives."""
+    floor = -60 / jnp.minimum(a, 1)
+    d = jnp.minimum(jnp.maximum(log_ratio, floor), jnp.log1p(100 / a + 30 / jnp.sqrt(a)))
+    lifted, power, lowered = a + _LIFT, jnp.exp(d), d - jnp.log1p(_LIFT / a)
+    eta = lowered * jnp.sqrt(_excess_over_square(lowered, power * (a / lifted)))
     by_degree = polynomial(list(np.array(_temme_coefficients(), a.dtype)), 1 / lifted)
     correction = polynomial(jnp.unstack(by_degree), jnp.clip(eta, -2, 2))
     gauss = jnp.exp(-lifted * eta**2 / 2) / jnp.sqrt(2 * math.pi * lifted)
     far = erfc(-eta * jnp.sqrt(lifted / 2)) / 2 - gauss * correction
     # The terms x^(a + j) e^-x / Gamma(a + j + 1) that the lift skipped, by Horner's rule.
-    x, terms = a * jnp.exp(d), jnp.ones_like(d)
+    x, terms = a * power, jnp.ones_like(d)
     for inverse in jnp.unstack(1 / (a + np.arange(_LIFT - 1, 0, -1, dtype=a.dtype))):
         terms = 1 + terms * x * inverse
     big = jnp.maximum(a, 10)
@@ -71,7 +71,13 @@ def gamma_cdf(a: Array, log_ratio: Array) -> Array:
     log_peak = jnp.where(
         a > 10, -jnp.log(2 * math.pi * a) / 2 - stirling, a * jnp.log(a) - a - gammaln(a + 1)
     )
-    return jnp.clip(far + terms * jnp.exp(log_peak - a * _eta(d) ** 2 / 2), 0, 1)
+    first = jnp.exp(log_peak - a * d**2 * _excess_over_square(d, power) / 2)
+    density = jnp.where(log_ratio > floor, a * first, 0)  # the value is flat below the floor
+    return jnp.clip(far + terms * first, 0, 1), density, density * (a - x)
+
+
+def gamma_cdf(a: Array, log_ratio: Array) -> Array:
+    return gamma_law(a, log_ratio)[0]
 
 
 def log_odds(p: Array) -> Array:

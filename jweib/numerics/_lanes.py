@@ -13,7 +13,10 @@ from jweib.numerics._promotion import promoting
 
 
 def lanewise(function: Callable[..., Array]) -> Callable[..., Array]:
-    """For a function that broadcasts over all the leaves of its arguments, and reads each."""
+    """For a function that broadcasts over all the leaves of its arguments, and reads each.
+
+    It may also work along axis 0, if all of them that are not scalars have that axis.
+    """
     plain = promoting(function)
     call = custom_vmap(lambda *args: plain(*args))
 

@@ -3,7 +3,11 @@
 from functools import cache
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+
+from jweib.numerics._elementary import log_positive
 
 _REACH = 5.0  # sinh(5) is 74 widths, where even a bare exponential is down to 1e-32
 
@@ -29,3 +33,11 @@ def whole_line(nodes: int, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
     step = 2 * reach / nodes
     x = (np.arange(nodes) + 0.5) * step - reach
     return (even * np.sinh(x)).astype(dtype), np.log(even * np.cosh(x) * step).astype(dtype)
+
+
+def between(low: Array, high: Array, nodes: int) -> tuple[Array, Array]:
+    """Points and log weights, up to a constant, from `low` to `high` widths; almost even."""
+    even = 6.0
+    first, last = jnp.arcsinh(low / even), jnp.arcsinh(high / even)
+    growth = jnp.exp(first + (last - first) * ((np.arange(nodes) + 0.5) / nodes).astype(low.dtype))
+    return even * (growth - 1 / growth) / 2, log_positive(growth + 1 / growth)

@@ -93,6 +93,11 @@ def find_root(
     return Root(last.x, last.done & ~jnp.isnan(last.x), last.state)
 
 
+def halley_slope(value: Array, first: Array, second: Array) -> Array:
+    """From two derivatives, the slope that makes Newton's step Halley's, within a factor of 2."""
+    return first * jnp.clip(1 - value * second / (2 * first**2), 0.5, 2)
+
+
 def solve(function: Callable[[Array], Array], start: Array, **options: Any) -> Array:
     """`find_root` with slopes by forward differentiation; NaN where it does not converge."""
 

@@ -22,6 +22,8 @@ class Cost(NamedTuple):
     """Bytes in the largest array that one row needs."""
     work: int
     """Element operations for one row, roughly."""
+    usual: int = 1
+    """`largest`, without the solvers that a shortcut usually spares a batch."""
 
 
 def _elements(variable: Any) -> int:
@@ -32,15 +34,26 @@ def _bytes(variable: Any) -> int:
     return _elements(variable) * getattr(getattr(variable.aval, "dtype", None), "itemsize", 8)
 
 
+def rarely_run(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Mark a solver that tiles itself and has a shortcut, so that no tile around it is cut down."""
+
+    def unless_shortcut(args: Any) -> Any:
+        return function(args)
+
+    return jax.jit(unless_shortcut)
+
+
 def _walk(jaxpr: core.Jaxpr, varying_inputs: Sequence[Any]) -> Cost:
     varying = set(varying_inputs)
     largest, work = max(map(_bytes, varying), default=1), 1
+    usual = largest
     for equation in jaxpr.eqns:
         varies = [isinstance(v, core.Var) and v in varying for v in equation.invars]
         if not any(varies):
             continue
         varying.update(equation.outvars)
         largest = max([largest, *map(_bytes, equation.outvars)])
+        usual = max([usual, *map(_bytes, equation.outvars)])
         work += sum(map(_elements, equation.outvars))
         trips = equation.params.get("length", _LOOP_TRIPS if "body_jaxpr" in equation.params else 1)
         for inner in core.jaxprs_in_params(equation.params):
@@ -49,7 +62,9 @@ def _walk(jaxpr: core.Jaxpr, varying_inputs: Sequence[Any]) -> Cost:
                 inputs = [v for v, flag in zip(inputs, varies, strict=True) if flag]
             cost = _walk(inner, inputs)
             largest, work = max(largest, cost.largest), work + trips * cost.work
-    return Cost(largest, work)
+            if equation.params.get("name") != "unless_shortcut":
+                usual = max(usual, cost.usual)
+    return Cost(largest, work, usual)
 
 
 def cost_of(function: Callable[..., Any], row: Any, *shared: Any) -> Cost:
@@ -68,7 +83,7 @@ def rows_in_budget(cost: Cost) -> int:
 
 def tile_rows(cost: Cost) -> int:
     """Rows that iterate together: a cacheful on CPU, and all that fit on an accelerator."""
-    return _power_of_two_below(_CACHE_BYTES / cost.largest) if on_cpu() else rows_in_budget(cost)
+    return _power_of_two_below(_CACHE_BYTES / cost.usual) if on_cpu() else rows_in_budget(cost)
 
 
 def is_small(cost: Cost, total: int) -> bool:

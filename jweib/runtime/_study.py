@@ -21,7 +21,7 @@ from jweib.runtime._rehearsal import pretending
 from jweib.runtime._replicates import Replicate, index_words, replicate_block
 from jweib.runtime._threads import run_jobs
 
-_BRIEF_REPLICATES = 4096  # the number for which the chunks of every brief study are sized
+_BRIEF_REPLICATES = 8192  # the number for which the chunks of every brief study are sized
 
 
 @lru_cache(maxsize=128)

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jweib.numerics._loops import fori_loop
+from jweib.numerics._loops import cond, fori_loop, while_loop
 from jweib.numerics._promotion import promoting
 from jweib.numerics._shards import on_each_shard, possible_shards, row_axes, row_type, zero_rows
-from jweib.runtime._budget import cost_of, rows_in_budget, tile_rows
+from jweib.runtime._budget import cost_of, rarely_run, rows_in_budget, tile_rows
 from jweib.runtime._device import on_cpu
 from jweib.runtime._vectors import as_lanes
 
@@ -90,9 +90,25 @@ def map_tiles(function: Callable[[Any], Any], batch: Any, *, lanes: bool = False
     return in_tiles(on_tile, batch, jax.eval_shape(function, one_row(batch)), tile, most)
 
 
-def _with_tiled_vmap(function: Callable[[Any], Any], lanes: bool) -> Callable[[Any], Any]:
+def _by_shortcut(function: Callable[[Any], Any], shortcut: Callable[..., Any], batch: Any) -> Any:
+    def unless_sure(row: Any) -> Any:  # as a loop, so that a tile does nothing if all are sure
+        args, *state = row
+        return while_loop(lambda s: ~s[1], lambda s: [function(args), ~s[1]], state)[0]
+
+    values, sure = jax.vmap(lambda args: shortcut(*args))(batch)
+    return cond(sure.all(), lambda: values, lambda: map_tiles(unless_sure, (batch, values, sure)))
+
+
+def _with_tiled_vmap(
+    function: Callable[[Any], Any], lanes: bool, shortcut: Callable[..., Any] | None
+) -> Callable[[Any], Any]:
+    def own_tiles(rows: Any) -> Any:
+        if shortcut is None or rows_of_batch(rows) < _MIN_LANES:
+            return map_tiles(function, rows, lanes=lanes)
+        return _by_shortcut(function, promoting(shortcut), rows)
+
     def tiles(batch: Any) -> Any:
-        return on_each_shard(lambda rows: map_tiles(function, rows, lanes=lanes), batch)
+        return on_each_shard(own_tiles, batch)
 
     one, many = custom_vmap(function), custom_vmap(tiles)
 
@@ -120,15 +136,20 @@ def _with_tiled_vmap(function: Callable[[Any], Any], lanes: bool) -> Callable[[A
     return one
 
 
-def solver(function: Callable[..., Any], *, lanes: bool = False) -> Callable[..., Any]:
+def solver(
+    function: Callable[..., Any], *, lanes: bool = False, shortcut: Callable[..., Any] | None = None
+) -> Callable[..., Any]:
     """Mark a function of one problem as a solver: tiled under any `vmap`, never differentiated.
 
-    Positional arguments are pytrees of arrays; keyword arguments are static.
+    Positional arguments are pytrees of arrays; keyword arguments are static. A batch first tries
+    the `shortcut`, which returns the same values and whether it is sure of them.
     """
 
     @cache
     def specialised(**static: Any) -> Callable[[Any], Any]:
-        return _with_tiled_vmap(jax.jit(promoting(lambda args: function(*args, **static))), lanes)
+        run = jax.jit(promoting(lambda args: function(*args, **static)))
+        tiled = _with_tiled_vmap(run, lanes, shortcut)
+        return tiled if shortcut is None else rarely_run(tiled)
 
     @wraps(function)
     def call(*args: Any, **static: Any) -> Any:

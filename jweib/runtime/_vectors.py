@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jweib.numerics._lanes import lanewise
 from jweib.numerics._linear import dot
 from jweib.numerics._loops import while_loop
 from jweib.runtime._device import on_cpu
@@ -38,6 +39,8 @@ def total(x: Array) -> Array:
     return x.sum(axis=0)
 
 
-def running_total(x: Array) -> Array:
-    """The cumulative sum of a vector."""
-    return lax.associative_scan(jnp.add, kept(x)) if on_cpu() else jnp.cumsum(x)
+def running_total(x: Array, weight: Array) -> Array:
+    """The cumulative sum of the products of two vectors."""
+    if not on_cpu():
+        return jnp.cumsum(x * weight)
+    return lanewise(lambda x, weight: lax.associative_scan(jnp.add, kept(x * weight)))(x, weight)

@@ -153,3 +153,24 @@ def test_nested_vmap_with_a_ragged_last_tile():
     x = np.random.default_rng(5).weibull(2, (4, 250, 30))
     shapes = jax.jit(jax.vmap(jax.vmap(lambda row: fit(row).shape)))(x.astype(np.float32))
     assert_allclose(shapes, fit(x).shape, rtol=1e-4)
+
+
+def test_a_batch_of_binned_samples_is_fitted_as_each_is_alone():
+    """Coarse bins send some samples from the batch's shortcut to the full search, or to no fit."""
+    x = np.random.default_rng(4).weibull(3.0, (48, 9))
+    width = np.resize([1e-4, 0.05, 0.3, 0.6, 0.8, 1.1], (48, 1))
+    lower = np.floor(x / width) * width
+    upper = np.where(x > 1.3, np.inf, lower + width)
+    lower[::5, 0] = upper[::5, 0] = x[::5, 0]
+    with pytest.warns(jweib.JweibWarning):
+        batch = fit(LifeData.intervals(lower, upper))
+    assert 24 < (batch.status == 0).sum() < 48
+    for i in range(48):
+        data = LifeData.intervals(lower[i], upper[i])
+        if batch.status[i]:
+            with pytest.raises(jweib.FitError):
+                fit(data)
+        else:
+            alone = fit(data)
+            found = batch.shape[i], batch.scale[i], batch.loglik[i]
+            assert_allclose(found, [alone.shape, alone.scale, alone.loglik], rtol=1e-9)

@@ -56,6 +56,25 @@ def test_the_quadrature_against_a_dense_one(n, r):
     assert_allclose(below, [0.975, 0.025], atol=1e-7)
 
 
+def test_a_batch_gets_the_exact_bounds_of_its_samples_whichever_rule_serves_them():
+    x = np.sort(np.random.default_rng(2).weibull(2, (24, 30)))
+    failures = np.resize([30, 20, 9, 5, 3, 2], (24, 1))  # the last three need all the nodes
+    x = np.minimum(x, np.take_along_axis(x, failures - 1, 1))
+    x[-1, 1:] = x[-1, 0] * 1.0001
+    x[0, 0] = -1
+    event = np.arange(30) < failures
+    for of, at in [("quantile", 0.1), ("reliability", 0.9)]:
+        with pytest.warns(jweib.JweibWarning, match="1 of 24"):
+            batch = ends(interval(LifeData(x, event), of, at=at))
+        alone = [ends(interval(LifeData(x[i], event[i]), of, at=at)) for i in range(1, 24)]
+        assert_allclose(batch.T[1:], alone, rtol=1e-9)
+
+
+def test_exact_reliability_far_beyond_two_close_failures():
+    data = LifeData([1] + [1.0001] * 7, np.arange(8) < 2)
+    assert ends(interval(data, "reliability", at=3)).tolist() == [0, 0]
+
+
 def test_exact_coverage_with_three_failures_of_six():
     x = np.sort(np.random.default_rng(1).weibull(2, (4000, 6)))
     bounds = interval(LifeData(np.minimum(x, x[:, 2:3]), np.arange(6) < 3), "quantile", at=0.1)

@@ -9,7 +9,8 @@ from jax import Array
 
 from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
 from jweib.inference._options import BoundsMethod, Quantity
-from jweib.inference.bounds._exact import exact_bounds, exact_shape_bounds
+from jweib.inference.bounds._exact_life import exact_bounds
+from jweib.inference.bounds._exact_shape import exact_shape_bounds
 from jweib.inference.bounds._known_shape import known_shape_bounds
 from jweib.inference.bounds._likelihood_ratio import likelihood_bounds
 from jweib.inference.bounds._method_choice import by_method, method_fault

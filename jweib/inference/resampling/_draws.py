@@ -22,7 +22,7 @@ from jweib.runtime._vectors import running_total
 def _draw_in_order(spacings: Array, plan: Plan, layout: Layout) -> Rows:
     done = jnp.arange(len(spacings), dtype=spacings.dtype)
     failed = done < plan.stop
-    hazard = running_total(spacings * jnp.where(failed, 1 / jnp.maximum(plan.units - done, 1), 0))
+    hazard = running_total(spacings, jnp.where(failed, 1 / jnp.maximum(plan.units - done, 1), 0))
     count = failed.astype(hazard.dtype)
     if layout.complete:
         return Rows(hazard, count=None if layout.full else count)
