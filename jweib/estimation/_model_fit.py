@@ -13,7 +13,7 @@ from jax.flatten_util import ravel_pytree
 from jweib.estimation._descent import LEVEL, Method, descend, method_of
 from jweib.estimation._likelihood_equations import existence_fault
 from jweib.model._arguments import as_array, whole_number
-from jweib.model._call import Call
+from jweib.model._call import Call, unless_failed
 from jweib.model._data import Data, rows_of
 from jweib.model._likelihood import distribution_loglik
 from jweib.model._result import Result, result
@@ -220,7 +220,7 @@ def fit_model(
     )
     parameters = tuple(value[..., :length] for value in parameters)
     stalled = ~outcome.converged & (fault == 0)
-    status = first_fault(fault, (stalled, Fault.NOT_CONVERGED)) // FAULTS_PER_STATUS
+    status = unless_failed(fault, stalled, Fault.NOT_CONVERGED) // FAULTS_PER_STATUS
     (outcome, parameters, status), _ = call.finish((outcome, parameters, status), fault)
     if not call.traced and np.any(stalled):
         warn(

@@ -29,6 +29,12 @@ def earliest(*faults: Numeric) -> Numeric:
     return reduce(lambda first, later: xp.where(first != 0, first, later), faults)
 
 
+def unless_failed(fault: Numeric, happened: Numeric, later: Fault) -> Numeric:
+    """`fault`, or where there is none and it `happened`, the `later` one."""
+    # Not by `where`: between two constants under `vmap`, that forgets how the batch is sharded.
+    return earliest(fault, happened.astype(np.int32) * int(later))
+
+
 class Call(Job):
     """One public call on a sample or a batch.
 

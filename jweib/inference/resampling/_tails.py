@@ -10,7 +10,7 @@ from jax import Array
 from jweib.inference._options import Alternative
 from jweib.inference.resampling._plans import Layout, Plan, known_plan
 from jweib.model._arguments import whole_number
-from jweib.model._call import Call, earliest
+from jweib.model._call import Call, unless_failed
 from jweib.model._status import Fault
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._draws import Draw, sorted_draws
@@ -131,9 +131,7 @@ def resample(
         tails = call.map_draws(
             _tails_kernel, design, observed, shared=shared, draw=draw, count=drawn
         )
-    xp = namespace(tails, fault)
-    none_left = xp.where(tails.failed == count, int(Fault.NO_RESAMPLES), 0).astype(np.int32)
-    return tails, earliest(fault, none_left)
+    return tails, unless_failed(fault, tails.failed == count, Fault.NO_RESAMPLES)
 
 
 def pvalue_for(alternative: Alternative, greater: Numeric, less: Numeric) -> Numeric:
