@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 from pages import publish, table
 from scipy.special import gamma
@@ -66,14 +67,17 @@ def sampler(
     return draw
 
 
+def percent(p: float, error: float, failed: float) -> str:
+    return f"{100 * p:.1f} ± {100 * error:.1f}" + (f" [{failed:.0%}]" if failed > 0.005 else "")
+
+
 def rate(hits: np.ndarray, valid: np.ndarray, shared_error: float = 0.0) -> str:
     """A percentage of the valid samples, its standard error, and the share without a result."""
     if valid.sum() < 50:
         return "-"
     p = hits[valid].mean()
     error = np.sqrt(p * (1 - p) / valid.sum() + shared_error**2)
-    failed = f" [{100 * (1 - valid.mean()):.0f}%]" if valid.mean() < 0.995 else ""
-    return f"{100 * p:.1f} ± {100 * error:.1f}{failed}"
+    return percent(p, error, 1 - valid.mean())
 
 
 def size(
@@ -99,7 +103,7 @@ def coverage(truth: tuple[dict[str, Any], float], count: int, **options: Any) ->
             )
             for key in range(batches)
         ]
-        hits = np.array([(r.low <= value) & (value <= r.high) for r in results])
+        hits = np.array([r.covers(value) == 1 for r in results])
         shared = np.sqrt(0.05 * 0.95 / 199 / batches) if batches > 1 else 0.0
         # An empty vertex interval is an answer, and a miss.
         valid = np.array([(r.status == 0) | (options.get("method") == "vertex") for r in results])
@@ -202,6 +206,23 @@ def censoring() -> str:
     return grid(measures, columns)
 
 
+def life_tests() -> str:
+    law, b10 = jweib.Weibull(SHAPE), truths(SHAPE)["B10"][1]
+
+    def covered(key: jax.Array, n: int, share: jax.Array, hybrid: jax.Array) -> jax.Array:
+        failures = jax.numpy.where(hybrid, jax.numpy.round(n * share), n)
+        data = jweib.life_test(law, key, n, stop_time=law.quantile(share), stop_failures=failures)
+        return jweib.interval(data, "quantile", at=0.1).covers(b10)
+
+    over, rows = {"hybrid": [False, True], "share": [0.1, 0.25, 0.5, 0.9]}, []
+    for n in (20, 100):
+        study = jweib.simulate(partial(covered, n=n), MANY, over=over, reduce="summary")
+        for hybrid, cells in study.to_frame().groupby("hybrid"):
+            columns = cells["mean"], cells["stderr"], cells["failed"] / MANY
+            rows.append([f"n = {n}, {'hybrid' if hybrid else 'type I'}", *map(percent, *columns)])
+    return table(["", *(f"{share:.0%} failing" for share in over["share"])], rows)
+
+
 def regression() -> str:
     def measure(n: int, share: float) -> str:
         rng, stress = np.random.default_rng(n), np.linspace(1, 2, n)
@@ -211,7 +232,7 @@ def regression() -> str:
             0.0, at=0.1
         )
         b10 = truths(SHAPE)["B10"][1]
-        return rate((bounds.low <= b10) & (b10 <= bounds.high), bounds.status == 0)
+        return rate(bounds.covers(b10) == 1, bounds.status == 0)
 
     sizes = (10, 20, 100)
     rows = [
@@ -258,7 +279,16 @@ def three_intervals() -> str:
     return grid(measures, by_size((20, 100), shape=3.5, loc=LOC))
 
 
-SECTIONS = [tests, intervals, censoring, regression, three_tests, overlap, three_intervals]
+SECTIONS = [
+    tests,
+    intervals,
+    censoring,
+    life_tests,
+    regression,
+    three_tests,
+    overlap,
+    three_intervals,
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -5,8 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import jax
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 import jweib
@@ -34,9 +36,25 @@ def progress(steps: Iterable[Any], title: str) -> Iterable[Any]:
 say = tqdm.write
 
 
-def padded(x: np.ndarray, n: int) -> jweib.LifeData:
-    """The first n of each sample. Keeping the array's length lets all n share a compilation."""
+def padded(x: np.ndarray | jax.Array, n: int | jax.Array) -> jweib.LifeData:
+    """The first n of each sample. The array keeps its length, so a study can go `over` n."""
     return jweib.LifeData(x, count=np.arange(x.shape[-1]) < n)
+
+
+def levels_of(table: list[dict[str, str]], *names: str) -> dict[str, list[float]]:
+    """The values in some columns of a printed table, as the grid of a study."""
+    return {name: sorted({float(row[name]) for row in table}) for name in names}
+
+
+def cell(frame: pd.DataFrame, row: dict[str, str]) -> pd.Series:
+    """The line of a study's frame that answers a printed row."""
+    return frame.loc[tuple(float(row[name]) for name in frame.index.names)]
+
+
+def estimate(line: pd.Series, name: str = "") -> str:
+    """A rate of `power`, or a named mean of `simulate`, with its standard error."""
+    value, error = line[[f"mean.{name}", f"stderr.{name}"] if name else ["rate", "stderr"]]
+    return f"{value:.4f} +- {error:.4f}"
 
 
 def mean(values: np.ndarray) -> str:

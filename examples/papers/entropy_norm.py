@@ -44,6 +44,13 @@ for x in progress([sample("entropy-simulation")], "Tables 1 and 2: ours (printed
         )
     say(f"areas with noise: {mean(noisy.area_low)}, {mean(noisy.area_high)} at alpha 0.1")
 
-for n in progress((9, 13), "How often the rule rejects true Weibull samples: nominal 0.1"):
-    result = jweib.entropy_overlap(padded(10 + 30 * RNG.weibull(2.5, (128, 13)), n))
-    say(f"n={n}: {mean(result.reject[result.status == 0])}")
+for rule in progress(
+    [jweib.entropy_overlap], "How often the rule rejects true samples: nominal 0.1"
+):
+    sizes = jweib.power(
+        rule,
+        lambda key, n: padded(jweib.Weibull(2.5, 30.0, 10.0).sample(key, 13), n),
+        over={"n": [9, 13]},
+        replicates=128,
+    )
+    say(sizes.to_frame()[["rate", "stderr", "failed"]].round(4).to_string())

@@ -1,9 +1,10 @@
 """Lockhart and Stephens (1994): Table 1, the examples, Figure 1, and the tabled test's size."""
 
 import warnings
+from functools import partial
 
 import numpy as np
-from common import RNG, mean, padded, panels, printed, progress, sample, save, say
+from common import padded, panels, printed, progress, sample, save, say
 from scipy.optimize import brentq
 from scipy.special import softmax
 
@@ -55,8 +56,14 @@ for ax, (name, x) in progress(steps, "Figure 1: the shapes that solve equations 
 save("lockhart-stephens-figure-1")
 
 warnings.simplefilter("ignore", jweib.JweibWarning)  # the few without an estimate are counted
-settings = [(n, shape) for n in (10, 100) for shape in (1, 2, 4)]
-for n, shape in progress(settings, "Size of the tabled A2 test: nominal 0.05"):
-    data = padded(RNG.weibull(shape, (20_000, 100)), n)
-    p = jweib.gof_test(data, parameters=3, method="asymptotic").pvalue
-    say(f"n={n} shape={shape}: {mean(p[p >= 0] <= 0.05)} ({np.isnan(p).sum()} without an estimate)")
+for test in progress(
+    [partial(jweib.gof_test, parameters=3, method="asymptotic")],
+    "Size of the tabled A2 test: nominal 0.05; the failed have no estimate",
+):
+    sizes = jweib.power(
+        test,
+        lambda key, n, shape: padded(jweib.Weibull(shape).sample(key, 100), n),
+        over={"n": [10, 100], "shape": [1, 2, 4]},
+        replicates=20_000,
+    )
+    say(sizes.to_frame()[["rate", "stderr", "failed"]].round(4).to_string())

@@ -1,37 +1,67 @@
 """Zhao et al. (2015): Tables 1 to 3, the aircraft intervals, and Figures 1 to 3."""
 
 import warnings
+from functools import partial
 
+import jax
 import numpy as np
-from common import RNG, mean, padded, panels, printed, progress, sample, save, say
+from common import (
+    RNG,
+    cell,
+    estimate,
+    levels_of,
+    padded,
+    panels,
+    printed,
+    progress,
+    sample,
+    save,
+    say,
+)
 
 import jweib
 
 warnings.simplefilter("ignore", jweib.JweibWarning)  # empty vertex intervals are counted below
 
 
-def draw(shape: float, n: int, replicates: int) -> jweib.LifeData:
-    return padded(RNG.weibull(shape, (replicates, 100)), n)
+def draw(key: jax.Array, shape: jax.Array, n: jax.Array, longest: int = 100) -> jweib.LifeData:
+    return padded(jweib.Weibull(shape).sample(key, longest), n)
 
 
-for row in progress(printed("zhao-table-1"), "Table 1: size, ours (printed)"):
-    shape = float(row["shape"])
-    p = jweib.shape_test(draw(shape, int(row["n"]), 10_000), shape, method=row["method"]).pvalue
-    setting = "n={n:>2} {method:10} shape={shape} level={level:4}".format(**row)
-    say(f"{setting} {mean(p <= float(row['level']))} ({row['size']})")
+def rejects(data: jweib.LifeData, shape: jax.Array, level: jax.Array, method: str) -> jax.Array:
+    return jweib.shape_test(data, shape, method=method).pvalue <= level
 
-for row in progress(printed("zhao-table-2"), "Table 2: ours (printed); our MSE is the midpoint's"):
-    shape, level = float(row["shape"]), 1 - float(row["level"])
-    ends = jweib.interval(
-        draw(shape, int(row["n"]), 2000), method=row["method"], confidence_level=level
-    )
-    say(
-        "n={n:>3} shape={shape} {method:6} level={level:4}".format(**row)
-        + f" length {mean(ends.high - ends.low)} ({row['length']})"
-        + f" MSE {mean(((ends.low + ends.high) / 2 - shape) ** 2)} ({row['mse']})"
-        + f" coverage {mean((ends.low <= shape) & (shape <= ends.high))} ({row['coverage']})"
-        + f" empty {np.mean(ends.status != 0):.3f}"
-    )
+
+def bounded(key: jax.Array, method: str, level: jax.Array, **truth: jax.Array) -> dict:
+    ends = jweib.interval(draw(key, **truth), method=method, confidence_level=1 - level)
+    covered = ends.covers(truth["shape"])  # NaN for an empty interval, which here is a miss
+    return {
+        "length": ends.high - ends.low,
+        "mse": ((ends.low + ends.high) / 2 - truth["shape"]) ** 2,
+        "coverage": covered == 1,
+    }
+
+
+table = printed("zhao-table-1")
+for method in progress(("vertex", "edge", "likelihood"), "Table 1: size, ours (printed)"):
+    over = levels_of(table, "n", "shape", "level")
+    test, sampler = partial(rejects, method=method), partial(draw, longest=30)
+    sizes = jweib.power(test, sampler, over=over).to_frame()
+    for row in (row for row in table if row["method"] == method):
+        setting = "n={n:>2} {method:10} shape={shape} level={level:4}".format(**row)
+        say(f"{setting} {estimate(cell(sizes, row))} ({row['size']})")
+
+table = printed("zhao-table-2")
+for method in progress(("vertex", "edge"), "Table 2: ours (printed); our MSE is the midpoint's"):
+    over = levels_of(table, "n", "shape", "level")
+    study = jweib.simulate(partial(bounded, method=method), 2000, over=over, reduce="summary")
+    for row in (row for row in table if row["method"] == method):
+        line = cell(study.to_frame(), row)
+        say(
+            "n={n:>3} shape={shape} {method:6} level={level:4} ".format(**row)
+            + " ".join(f"{name} {estimate(line, name)} ({row[name]})" for name in study.mean)
+            + f" empty {line['failed'] / line['replicates']:.3f}"
+        )
 
 aircraft = sample("aircraft-7909")
 settings = [(level, shape) for level in (0.01, 0.05, 0.1) for shape in (0.5, 2, 4)]
@@ -57,7 +87,8 @@ save("zhao-figure-1")
 
 def power_curves(ax: object, n: int, methods: tuple[str, ...], replicates: int) -> None:
     """The true shape is 0.5, and each curve runs over the shape tested."""
-    tested, data = np.append(0.01, np.linspace(0.1, 2.5, 25)), draw(0.5, n, replicates)
+    tested = np.append(0.01, np.linspace(0.1, 2.5, 25))
+    data = padded(RNG.weibull(0.5, (replicates, 100)), n)
     rates = {
         method: np.mean(
             jweib.shape_test(data, tested[:, None], method=method).pvalue <= 0.1, axis=1
