@@ -82,7 +82,7 @@ def moves_rows(program: str) -> bool:
 
 def rounds_products(program: str) -> bool:
     """Whether a float32 matrix product is left at the default precision, which is TF32."""
-    products = re.findall(r"= \(?f32\[.*(?: dot\(| convolution\(|__cublas).*", program)
+    products = re.findall(r"= \(?f32\[.*(?: dot\(| convolution\(|__cublas\$(?:gemm|lt)).*", program)
     return any("highest" not in line.lower() or "tf32" in line.lower() for line in products)
 
 
