@@ -10,7 +10,9 @@ from jax.extend import core
 from jweib.runtime._device import memory_budget, on_cpu, working_devices
 from jweib.runtime._settings import cores
 
-_LIVE_ARRAYS = 12  # arrays as large as the largest that a kernel may hold at once
+# Arrays as large as the largest that a kernel may hold at once. A CPU holds most for one tile only,
+# while compiled for a GPU, the three-parameter bootstrap holds about 16.
+_LIVE_ON_CPU, _LIVE_ON_ACCELERATOR = 12, 20
 _CACHE_BYTES = 64 * 1024  # the largest array of a CPU tile, so that a dozen fit in L2
 _CHUNK_WORK = 2**25  # element operations in a CPU chunk: a few milliseconds
 _FULL_TILES, _LONGEST_WORK = 512, 2**29  # for costly rows: enough to fill tiles, within reason
@@ -77,8 +79,12 @@ def _power_of_two_below(value: float) -> int:
     return 1 << max(int(value), 1).bit_length() - 1
 
 
+def _rows_that_fit(cost: Cost) -> float:
+    return memory_budget() / ((_LIVE_ON_CPU if on_cpu() else _LIVE_ON_ACCELERATOR) * cost.largest)
+
+
 def rows_in_budget(cost: Cost) -> int:
-    return _power_of_two_below(memory_budget() / (_LIVE_ARRAYS * cost.largest))
+    return _power_of_two_below(_rows_that_fit(cost))
 
 
 def tile_rows(cost: Cost) -> int:
@@ -97,7 +103,7 @@ def chunk_rows(cost: Cost, total: int) -> int:
     A small `total` is still shared among all the workers.
     """
     workers = max(cores() if on_cpu() else 1, len(working_devices()))
-    rows = memory_budget() / (_LIVE_ARRAYS * cost.largest)
+    rows = _rows_that_fit(cost)
     if on_cpu():
         brief = max(_CHUNK_WORK / cost.work, min(_FULL_TILES, _LONGEST_WORK / cost.work))
         rows = min(rows / workers, brief)
