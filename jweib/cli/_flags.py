@@ -17,9 +17,13 @@ _COLUMNS = {
     "lower": "the start of each failure's interval",
     "upper": "the end of each interval; blank if still running",
     "entry": "the age at which observation began",
+    "start": "the date on which each unit went into service",
+    "end": "the date on which it failed or was removed; blank if still running",
 }
 _FORM = {
     "failed": "the status code (or codes, with commas) that means a failure",
+    "as_of": "the date (or its column) until which units without an --end ran",
+    "date_order": "dmy or mdy, where no date shows whether the day comes first",
     "sheet": "a workbook's sheet, by name or number",
     "decimal": "the decimal mark: . or ,",
     "delimiter": "one character, tab, space, or none for one column",
@@ -27,7 +31,7 @@ _FORM = {
 }
 
 
-READING_FLAGS = (*_COLUMNS, *_FORM, "by")
+READING_FLAGS = (*_COLUMNS, *_FORM, "by", "ignore")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -87,8 +91,11 @@ def build_parser() -> _Parser:
             group.add_argument(f"--{flag}", metavar="COLUMN", help=text)
         if name in ("compare", "report"):
             group.add_argument("--by", metavar="COLUMN", help="the group of each row")
+        group.add_argument(
+            "--ignore", metavar="COLUMN", action="append", help="plays no part; may be repeated"
+        )
         for flag, text in _FORM.items():
-            group.add_argument(f"--{flag}", help=text)
+            group.add_argument(f"--{flag.replace('_', '-')}", help=text)
         return sub
 
     fit = command("fit", "fit two and three parameters, with bounds, B-lives and goodness of fit")

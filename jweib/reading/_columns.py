@@ -1,19 +1,29 @@
-"""From a table of cells to columns of numbers. None of this imports JAX."""
+"""From a file to columns of numbers, accounting for every row and column. It needs no JAX."""
 
 import os
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jweib.reading import _vocabulary as names
-from jweib.reading._cells import Grid, load_grid
-from jweib.reading._numbers import Cell, as_text, parse_number
-from jweib.reading._table import ColumnChoice, Table, assign_roles, find_table
+from jweib.reading._account import Account
+from jweib.reading._bytes import decode, read_bytes
+from jweib.reading._column import Column
+from jweib.reading._dates import ORDERS
+from jweib.reading._delimited import split_text
+from jweib.reading._draft import ColumnChoice, Draft, Request
+from jweib.reading._grid import Grid
+from jweib.reading._layouts import choose_layout
+from jweib.reading._leftovers import account_for_columns, is_units
+from jweib.reading._lives import columns_of
+from jweib.reading._numbers import as_text
+from jweib.reading._spare_rows import check_last_value, refuse_summaries, rows_to_keep
+from jweib.reading._table import find_table
+from jweib.reading._values import Values, decimal_mark
+from jweib.reading._workbook import split_workbook
 from jweib.runtime._errors import DataError
 
-_NUMERIC_ROLES = ("time", "lower", "upper", "count", "entry")
-
-_OPEN_ENDS = {"lower": 0.0, "upper": np.inf, "entry": 0.0}  # what a blank or * stands for
+_NOT_NUMBERS = "event", "by", "truncation", "start", "end", "as_of"
 
 
 class Columns(NamedTuple):
@@ -24,139 +34,62 @@ class Columns(NamedTuple):
     lines: np.ndarray
     labels: list[str] | None
     notes: list[str]
+    doubts: list[str]
 
 
-def _bad_cell(table: Table, column: int, row: int, complaint: str) -> DataError:
-    cell = as_text(table.column(column)[row])
-    shown = repr(cell if len(cell) <= 40 else cell[:40] + "...") if cell else "the blank cell"
-    return DataError(f"line {table.lines[row].number}, {table.name(column)}: {shown} {complaint}")
+def _labels(column: Column, account: Account) -> np.ndarray:
+    cells, index = column.coded
+    labels = list(map(as_text, cells))
+    column.refuse(~column.filled, "names no group")
+    account.note(f"groups from {column.name}")
+    if len(set(labels)) > len({label.casefold() for label in labels}):
+        account.note("some labels differ only in letter case, and are separate groups")
+    return np.array(labels, object)[index]
 
 
-def _decimal_mark(table: Table, columns: list[int], grid: Grid) -> str:
-    """The mark that reads the most cells. If both read all, but differently, that is ambiguous."""
-    marked = [
-        (column, row, parse_number(cell, "."), parse_number(cell, ","))
-        for column in columns
-        for row, cell in enumerate(table.column(column))
-        if isinstance(cell, str) and ("," in cell or "." in cell)
-    ]
-    points, commas = (sum(entry[i] is not None for entry in marked) for i in (2, 3))
-    if points != commas:
-        return "." if points > commas else ","
-    for column, row, point, comma in marked:
-        # 1.234 is taken at face value, unless semicolons suggest a decimal-comma country.
-        doubt = grid.delimiter == ";" or (point or 0) ** 2 > (comma or 0) ** 2
-        if None not in (point, comma) and point != comma and doubt:
-            options = f"{point:.15g} (give --decimal .) or {comma:.15g} (give --decimal ,)"
-            raise _bad_cell(table, column, row, f"is ambiguous: it could be {options}")
-    return "."
+def _drop_spare_rows(draft: Draft) -> None:
+    if (size := rows_to_keep(draft)) < len(draft.table.lines):
+        short = {column: column.rows(0, size) for column in draft.table.columns}
+        draft.table = draft.table._replace(columns=list(short.values()))
+        draft.roles = {role: short[column] for role, column in draft.roles.items()}
+        draft.ignored = [short[column] for column in draft.ignored]
 
 
-def _numbers(table: Table, column: int, role: str, decimal: str) -> np.ndarray:
-    def value(row: int, cell: Cell) -> float:
-        endless = role == "upper" and names.status_code(cell).lstrip("+") in (
-            "inf",
-            "infinity",
-            "∞",
-        )
-        if role in _OPEN_ENDS and (cell in ("", "*") or endless):
-            return _OPEN_ENDS[role]
-        number = parse_number(cell, decimal)
-        if number is None:
-            raise _bad_cell(table, column, row, f"is not a number, and the {role} must be one")
-        return number
-
-    return np.array([value(row, cell) for row, cell in enumerate(table.column(column))])
-
-
-def _coding(table: Table, column: int, failed: Any) -> tuple[set[str], set[str]]:
-    """The codes of a status column that mean failed, and those that mean still running."""
-    codes = table.codes(column)
-    if failed is not None:
-        chosen = {names.status_code(code) for code in str(failed).split(",")}
-        if not chosen & codes and (len(codes) > 1 or codes & names.FAILED_WORDS):
-            raise DataError(
-                f"--failed {failed} matches none of {sorted(codes)} in {table.name(column)}"
-            )
-        return chosen, codes - chosen
-    polarity = names.one_means_failed(table.title(column))
-    worded = codes & (names.FAILED_WORDS | names.SURVIVED_WORDS)
-    flagged = codes & (names.YES | names.NO)
-    if worded - {"f"} or (worded and flagged == {"f"} and polarity):
-        return set(names.FAILED_WORDS), set(names.SURVIVED_WORDS)
-    if polarity is None or codes == {"f"} or codes in ({"1", "2"}, {"2"}) or not flagged:
-        raise DataError(
-            f"ambiguous: {table.name(column)} does not say which of {sorted(codes)[:6]} means"
-            " failed; give --failed CODE, or --event none if it is no status"
-        )
-    return (set(names.YES), set(names.NO)) if polarity else (set(names.NO), set(names.YES))
-
-
-def _events(table: Table, column: int, failed: Any, notes: list[str]) -> np.ndarray:
-    failures, survivors = _coding(table, column, failed)
-    codes = list(map(names.status_code, table.column(column)))
-    for row, code in enumerate(codes):
-        if code not in failures and code not in survivors:
-            advice = "is no known status; mend it, or name the failure codes with --failed"
-            raise _bad_cell(table, column, row, advice)
-    meanings = (
-        f"{'/'.join(sorted(side & set(codes)))} = {meaning}"
-        for side, meaning in ((failures, "failed"), (survivors, "suspended"))
-        if side & set(codes)
-    )
-    notes.append(f"status from {table.name(column)}: {', '.join(meanings)}")
-    return np.array([code in failures for code in codes], float)
-
-
-def _refuse_summary_rows(table: Table, columns: list[int]) -> None:
-    for column in columns:
-        cell = table.column(column)[-1]
-        if (
-            set(names.words(cell)[:1]) & names.SUMMARY_WORDS
-            and table.column(column).count(cell) == 1
-        ):
-            raise _bad_cell(
-                table, column, len(table.lines) - 1, "looks like a summary row; remove it"
-            )
-
-
-def _interpret(
-    grid: Grid, choices: dict[str, ColumnChoice], failed: Any, decimal: str | None
-) -> Columns:
-    table = find_table(grid, choices)
-    roles, notes = assign_roles(table, choices), grid.notes
-    numeric = {role: roles[role] for role in _NUMERIC_ROLES if role in roles}
-    decimal = decimal or _decimal_mark(table, list(numeric.values()), grid)
+def _interpret(grid: Grid, request: Request, decimal: str | None, account: Account) -> Columns:
+    draft = Draft(find_table(grid, request.headers(), account), request, account)
+    layout = choose_layout(draft)
+    refuse_summaries(draft, grid.totals)
+    _drop_spare_rows(draft)
+    numeric = [column for role, column in draft.roles.items() if role not in _NOT_NUMBERS]
+    decimal = decimal or decimal_mark(numeric, grid.delimiter)
     if decimal == ",":
-        notes.append("decimal commas")
-    columns = {role: _numbers(table, column, role, decimal) for role, column in numeric.items()}
-    notes += [f"{role} from {table.name(column)}" for role, column in numeric.items()]
-    if "event" in roles:
-        columns["event"] = _events(table, roles["event"], failed, notes)
-    elif failed is not None:
-        raise DataError("--failed was given but there is no status column; give --event COLUMN")
-    elif "time" in roles:
-        notes.append("no status column, so every row is a failure")
-    if "lower" in columns:
-        columns["time"] = columns.pop("lower")
-        running = columns["upper"] == np.inf
-        clash = np.flatnonzero(running == columns.pop("event", ~running))
-        if clash.size:
-            advice = "contradicts the interval; a unit still running has a blank upper end"
-            raise _bad_cell(table, roles["event"], clash[0], advice)
-    labels = None
-    if "by" in roles:
-        labels = list(map(as_text, table.column(roles["by"])))
-        if "" in labels:
-            raise _bad_cell(table, roles["by"], labels.index(""), "names no group")
-        notes.append(f"groups from {table.name(roles['by'])}")
-        if len(set(labels)) > len({label.casefold() for label in labels}):
-            notes.append("some labels differ only in letter case, and are separate groups")
-    unused = [i for i in range(table.width) if i not in roles.values() and table.codes(i)]
-    _refuse_summary_rows(table, unused + ([roles["by"]] if labels else []))
-    if unused:
-        notes.append(f"not used: {', '.join(map(table.name, unused))}")
-    return Columns("", columns, np.array([x.number for x in table.lines]), labels, notes)
+        account.note("decimal commas")
+    for role, column in sorted(draft.roles.items(), key=lambda item: item[1].index):
+        if role not in ("event", "by"):
+            account.note(f"{role.replace('_', ' ')} from {column.name}")
+    values = Values(decimal, account)
+    columns, lives = columns_of(draft, layout, values)
+    for column in draft.free(is_units):
+        values.hold_to_one_unit(column)
+    check_last_value(draft, lives)
+    labels = (
+        _labels(draft.roles["by"], account)[lives.rows].tolist() if "by" in draft.roles else None
+    )
+    account_for_columns(draft, layout, lives)
+    lines = draft.table.lines[lives.rows]
+    return Columns("", columns, lines, labels, account.notes, account.doubts)
+
+
+def _grid(path: Any, sheet: str | int | None, account: Account, **text: str | None) -> Grid:
+    """A file is told to be a workbook by its content."""
+    raw = read_bytes(path)
+    if raw.startswith(b"PK\x03\x04"):
+        return split_workbook(raw, sheet, account)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError("this is an old or encrypted Excel file; save it as xlsx or CSV")
+    if sheet is not None:
+        raise DataError("--sheet applies only to an xlsx workbook")
+    return split_text(decode(raw, text["encoding"], account), text["delimiter"], text["decimal"])
 
 
 def read_columns(
@@ -167,16 +100,25 @@ def read_columns(
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
+    as_of: Any = None,
+    date_order: str | None = None,
+    ignore: str | int | Sequence[str | int] | None = (),
     **choices: ColumnChoice,
 ) -> Columns:
-    """Read a file. `choices` name the columns: time, event, count, lower, upper, entry and by."""
+    """`choices` name the columns: time, event, count, lower, upper, entry, start, end and by."""
     if not (hasattr(path, "read") or isinstance(path, str | os.PathLike)):
         raise DataError(f"path must be a path, '-' or an open file, not {type(path).__name__}")
     if decimal not in (None, ".", ","):
         raise DataError(f"the decimal mark must be '.' or ',', not {decimal!r}")
+    if date_order not in (None, *ORDERS):
+        raise DataError(f"the order of dates must be 'dmy' or 'mdy', not {date_order!r}")
+    ignored = [ignore] if isinstance(ignore, str | int) else list(ignore or ())
+    request, account = Request(choices, ignored, failed, as_of, date_order), Account()
     source = "the input" if hasattr(path, "read") or path == "-" else os.fspath(path)
     try:
-        grid = load_grid(path, sheet, encoding, delimiter, decimal)
-        return _interpret(grid, choices, failed, decimal)._replace(source=source)
+        grid = _grid(path, sheet, account, encoding=encoding, delimiter=delimiter, decimal=decimal)
+        return _interpret(grid, request, decimal, account)._replace(source=source)
     except DataError as error:
         raise DataError(f"{source}: {error}") from error.__cause__
+    except MemoryError:
+        raise DataError(f"{source}: there is not enough memory to read it") from None

@@ -1,6 +1,8 @@
 """`read` and `read_groups`: life data from files as people save them."""
 
 import logging
+from collections.abc import Sequence
+from datetime import date
 from typing import Any, NamedTuple, Self, cast
 
 import jax
@@ -11,8 +13,8 @@ from jweib.model._data import LifeData
 from jweib.model._rows import Rows
 from jweib.model._validation import describe_bad_value
 from jweib.reading._columns import Columns, read_columns
-from jweib.reading._table import ColumnChoice
-from jweib.runtime._errors import DataError
+from jweib.reading._draft import ColumnChoice
+from jweib.runtime._errors import DataError, warn
 
 _LOG = logging.getLogger("jweib")
 
@@ -25,11 +27,12 @@ class Reading(NamedTuple):
     lines: np.ndarray
     labels: list[str] | None
     notes: list[str]
+    doubts: list[str]
 
     @classmethod
     def of(cls, columns: Columns) -> Self:
-        source, values, lines, labels, notes = columns
-        reading = cls(source, Rows(**cast(dict[str, Array], values)), lines, labels, notes)
+        source, values, lines, labels, notes, doubts = columns
+        reading = cls(source, Rows(**cast(dict[str, Array], values)), lines, labels, notes, doubts)
         reading.check(None)
         _LOG.info("%s: %s", source, "; ".join(notes))
         return reading
@@ -53,6 +56,13 @@ class Reading(NamedTuple):
             raise DataError(f"{self.source}: {problem}")
 
 
+def _warned(columns: Columns) -> Reading:
+    reading = Reading.of(columns)
+    for doubt in reading.doubts:
+        warn(f"{reading.source}: {doubt}")
+    return reading
+
+
 def read(
     path: Any,
     *,
@@ -67,12 +77,21 @@ def read(
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
+    start: ColumnChoice = None,
+    end: ColumnChoice = None,
+    as_of: date | str | int | None = None,
+    date_order: str | None = None,
+    ignore: str | int | Sequence[str | int] = (),
 ) -> LifeData:
     """Read life data from CSV, TSV, a plain list or xlsx; `path` may be "-" or an open file.
 
     Columns are found by their headers, or chosen by header or by number from 1; "none" says that
-    there is no such column. `failed` is the status code that means a failure. An ambiguous file
-    raises `DataError`, naming the flag that settles it: `--time` is `time=` here, and so on.
+    there is no such column. `failed` is the status code that means a failure. `start` and `end`
+    name columns of dates, which give ages in days; a unit without an end ran until `as_of`, a date
+    or a column. `ignore` lists columns that play no part.
+
+    An ambiguous file raises `DataError`, and a doubtful reading gives a `JweibWarning`. Both name
+    the flag that settles it: `--time` is `time=` here, and `--as-of` is `as_of=`.
     The reading that was used goes to the "jweib" logger at level INFO.
 
     >>> import io
@@ -88,9 +107,14 @@ def read(
         delimiter=delimiter,
         encoding=encoding,
         entry=entry,
+        start=start,
+        end=end,
+        as_of=as_of,
+        date_order=date_order,
+        ignore=ignore,
         **columns,
     )
-    return Reading.of(found).data()
+    return _warned(found).data()
 
 
 def read_groups(path: Any, by: str | int, **options: Any) -> dict[str, LifeData]:
@@ -103,4 +127,4 @@ def read_groups(path: Any, by: str | int, **options: Any) -> dict[str, LifeData]
     unknown = options.keys() - (read.__kwdefaults__ or {}).keys()
     if unknown or by in (None, "none"):
         raise DataError(f"unknown option {min(unknown)!r}" if unknown else "by must name a column")
-    return Reading.of(read_columns(path, by=by, **options)).groups()
+    return _warned(read_columns(path, by=by, **options)).groups()

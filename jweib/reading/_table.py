@@ -1,18 +1,21 @@
-"""Finding the table in a grid: its header, its rows, and the role of each column."""
+"""Finding the table in a grid: its header, its units, its sections and its rows."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from itertools import pairwise
 from typing import NamedTuple
 
-from jweib.reading import _vocabulary as names
-from jweib.reading._cells import Grid, Line
-from jweib.reading._numbers import Cell, as_text, is_number
-from jweib.runtime._errors import DataError
+import numpy as np
 
-ColumnChoice = str | int | None
-"""A column's header, its number from 1, "none" for no such column, or None to look for it."""
+from jweib.reading._account import Account
+from jweib.reading._column import Column
+from jweib.reading._dates import is_date
+from jweib.reading._grid import Block, Grid, Line
+from jweib.reading._headers import is_plain_name, is_unit_cell, role_of
+from jweib.reading._numbers import Cell, as_text, is_number, parse_number
+from jweib.reading._spans import any_span
+from jweib.reading._status import Kind, section_kind
+from jweib.reading._vocabulary import code_of, has
+from jweib.runtime._errors import DataError
 
 _PREAMBLE = 50  # lines that may stand above the data
 _BROKEN_VALUE = re.compile(
@@ -21,186 +24,228 @@ _BROKEN_VALUE = re.compile(
 
 
 class Table(NamedTuple):
-    header: list[str] | None
-    lines: list[Line]
+    columns: list[Column]
+    has_header: bool
+    sections: list[tuple[int, Kind]]
+    """The line of each label such as "Suspensions", and what it says of the rows below."""
 
     @property
-    def width(self) -> int:
-        return len(self.header) if self.header else max(len(line.cells) for line in self.lines)
-
-    def column(self, index: int) -> list[Cell]:
-        return [line.cells[index] if index < len(line.cells) else "" for line in self.lines]
-
-    def title(self, index: int) -> str:
-        return self.header[index] if self.header else ""
-
-    def name(self, index: int) -> str:
-        return f"column {self.title(index)!r}" if self.title(index) else f"column {index + 1}"
-
-    def is_numeric(self, index: int) -> bool:
-        cells = [cell for cell in self.column(index)[:1000] if cell != ""]
-        return 2 * sum(map(is_number, cells)) > len(cells)
-
-    def codes(self, index: int) -> set[str]:
-        return {names.status_code(cell) for cell in set(self.column(index))} - {""}
+    def lines(self) -> np.ndarray:
+        return self.columns[0].lines
 
 
-def _filled(line: Line) -> list[Cell]:
-    return [cell for cell in line.cells if cell != ""]
+def _gutter(lines: list[Line]) -> int | None:
+    """The first empty column with a table to its left and only scattered notes to its right."""
+    width = max(len(line.cells) for line in lines)
+    used = {i for line in lines for i, cell in enumerate(line.cells) if cell != ""}
+    for gap in (i for i in range(min(used), width) if i not in used):
+        left = sum(any(map(is_number, line.cells[:gap])) for line in lines)
+        if sum(any(map(is_number, line.cells[gap:])) for line in lines) < left:
+            return gap
+    return None
 
 
 def _looks_like_data(line: Line) -> bool:
     """Whether a line without any number is a row of data with a broken one, and so no header."""
-    cells = list(map(as_text, _filled(line)))
-    status = any(names.status_code(cell) in ("f", "s") for cell in cells) and len(cells) > 1
-    return status or any(_BROKEN_VALUE.fullmatch(c) and not names.role_of(c) for c in cells)
+    cells = list(map(as_text, line.filled))
+    status = any(code_of(cell) in ("f", "s") for cell in cells) and len(cells) > 1
+    return status or any(_BROKEN_VALUE.fullmatch(c) and not role_of(c) for c in cells)
+
+
+def _is_units(line: Line) -> bool:
+    units = sum(map(is_unit_cell, line.filled))
+    return 2 * units >= len(line.filled) and any(
+        is_unit_cell(cell) and cell != "-" for cell in line.filled
+    )
 
 
 def _header_position(lines: list[Line], chosen: set[str]) -> tuple[int | None, int]:
     """The header's position, if there is one, and that of the first row of data."""
-    numeric = [any(map(is_number, line.cells)) for line in lines[: _PREAMBLE + 1]]
+    top = lines[: _PREAMBLE + 1]
+    numeric = [any(map(is_number, line.cells)) for line in top]
     if not any(numeric):
-        raise DataError("there are no numbers in the file" if lines else "the file is empty")
+        numeric = [any(any_span(cell) or is_date(cell) for cell in line.cells) for line in top]
+    if not any(numeric):
+        raise DataError("there are no numbers in the file")
     first = numeric.index(True)
-    width = Counter(len(_filled(line)) for line in lines[first:][:1000]).most_common(1)[0][0]
+    width = Counter(len(line.filled) for line in lines[first:][:1000]).most_common(1)[0][0]
 
     def names_columns(line: Line) -> bool:
-        cells = list(map(as_text, _filled(line)))
+        cells = list(map(as_text, line.filled))
         if any(cell.casefold() in chosen for cell in cells):
             return True
-        if width == 1:
-            return len(cells) == 1 and names.is_plain_name(cells[0])
-        return len(cells) > 1 and any(names.role_of(c) in ("time", "lower") for c in cells)
+        if any(any_span(cell) or is_date(cell) for cell in cells):
+            return False
+        if width == 1 and len(cells) == 1:
+            return is_plain_name(cells[0])
+        return len(cells) > 1 and any(role_of(c) in ("time", "lower") for c in cells)
 
     named = [i for i, has in enumerate(numeric) if not has and names_columns(lines[i])]
-    above = [i for i in named if i < first]
-    if above:
+    if above := [i for i in named if i < first]:
         return above[-1], above[-1] + 1
     # Lines such as "Temperature, 85" may stand above a header, but bare numbers may not.
-    if named and not any(is_number(_filled(line)[0]) for line in lines[: named[0]]):
+    if named and not any(is_number(line.filled[0]) for line in lines[: named[0]]):
         return named[0], named[0] + 1
     start = first
     while start and _looks_like_data(lines[start - 1]):
         start -= 1
-    if start and (
-        len(_filled(lines[start - 1])) > 1 or width == 1 or len(lines[start - 1].cells) > 1
-    ):
+    if start and (len(lines[start - 1].cells) > 1 or width == 1):
         return start - 1, start
     return None, start
 
 
-def find_table(grid: Grid, choices: Mapping[str, ColumnChoice]) -> Table:
-    chosen = {c.casefold() for c in choices.values() if isinstance(c, str) and not c.isdecimal()}
-    position, start = _header_position(grid.lines, chosen - {"none"})
-    titles, lines = grid.lines[: start if position is None else position], grid.lines[start:]
-    if titles:
-        grid.notes.append(f"skipped as title: line {', '.join(str(t.number) for t in titles)}")
-    if not lines:
-        raise DataError("there are no rows under the header")
-    gaps = [
-        a.number + 1
-        for a, b in pairwise(grid.lines[max(start - 1, 0) :])
-        if b.number > a.number + 1
-    ]
-    if gaps:
-        grid.notes.append(
-            f"no row on line {gaps[0]}"
-            + (f" and at {len(gaps) - 1} later gap(s)" if gaps[1:] else "")
+def _header_and_units(lines: list[Line], chosen: set[str]) -> tuple[int | None, int | None, int]:
+    """The positions of the header, of a row of units, and of the first row of data."""
+    position, start = _header_position(lines, chosen)
+    if position is None:
+        return None, None, start
+    if (
+        start < len(lines)
+        and _is_units(lines[start])
+        and not any(map(any_span, lines[start].cells))
+    ):
+        return position, start, start + 1
+    if position and _is_units(lines[position]):
+        own, upper = lines[position], lines[position - 1]
+        if len(upper.filled) >= max(len(own.cells), 2) and not any(map(is_number, upper.cells)):
+            return position - 1, position, start
+    return position, None, start
+
+
+def _commented_header(grid: Grid, first: Line) -> Line | None:
+    """A header inside a comment, as numpy.savetxt and weather services write it."""
+    for comment in (c for c in grid.comments if c.number < first.number):
+        text = as_text(comment.cells[0])
+        parts = (
+            [text]
+            if grid.delimiter == "\n"
+            else text.split((grid.delimiter or " ").strip(" ") or None)
         )
-    header = None if position is None else list(map(as_text, grid.lines[position].cells))
-    if len(lines) == 1 and len(header or "x") == 1 and len(_filled(lines[0])) > 1:
-        lines = [Line(lines[0].number, [cell]) for cell in _filled(lines[0])]  # a list on one line
-    for line in lines:
-        if header and len(line.cells) > len(header):
-            raise DataError(
-                f"line {line.number} has {len(line.cells)} cells but the header has {len(header)};"
-                " quote numbers that hold the delimiter, name every column, or give --delimiter"
-            )
-    return Table(header, lines)
+        cells: list[Cell] = [part.strip(' "') for part in parts]
+        if len(cells) != len(first.cells) or any(map(is_number, cells)) or not all(cells):
+            continue
+        adjacent = comment.number == first.number - 1 and any(map(role_of, cells))
+        if adjacent or (len(cells) > 1 and grid.delimiter != " "):
+            grid.comments.remove(comment)
+            return Line(comment.number, cells)
+    return None
 
 
-def _locate(table: Table, role: str, choice: str | int) -> int:
-    if isinstance(choice, str):
-        for fold in (str, str.casefold):
-            found = [i for i, h in enumerate(table.header or ()) if fold(h) == fold(choice.strip())]
-            if len(found) > 1:
-                raise DataError(
-                    f"ambiguous: several columns are {choice!r}; give --{role} a number"
-                )
-            if found:
-                return found[0]
-    if str(choice).isdecimal() and 1 <= int(choice) <= table.width:
-        return int(choice) - 1
-    known = f"the columns are {table.header}" if table.header else "there is no header"
-    raise DataError(
-        f"no column {choice!r} for --{role}: {known}; numbers run from 1 to {table.width}"
+def _sections(grid: Grid) -> list[tuple[int, Kind]]:
+    """Take out the labels, if a file has its failures and its suspensions in separate blocks."""
+    alone = [line for line in (*grid.lines, *grid.comments) if len(line.filled) == 1]
+    labels = sorted(
+        (x.number, kind) for x in alone if (kind := section_kind(x.filled[0])) is not None
     )
+    rows = [line.number for line in grid.lines if any(map(is_number, line.cells))]
+    if not rows or Kind.RUNNING not in dict(labels).values():
+        return []
+    if labels[-1][0] < rows[0] or (len(labels) == 1 and labels[0][0] > rows[-1] and not grid.rest):
+        return []
+    for lines in (grid.lines, grid.comments):
+        lines[:] = [line for line in lines if line.number not in dict(labels)]
+    return labels
 
 
-def _ambiguous(table: Table, role: str, columns: list[int]) -> DataError:
-    listed = " or ".join(map(table.name, columns))
-    escape = "" if role == "time" else f", or --{role} none"
-    return DataError(f"ambiguous: {listed} could be the {role}; give --{role} COLUMN{escape}")
+def _as_list(lines: list[Line], header: Line | None) -> list[Line] | None:
+    """One value a line, if the values were typed on one line, or in rising order on several."""
+    cells = [cell for line in lines for cell in line.filled]
+    if len(lines[0].filled) < 2 or (header and len(header.cells) > 1):
+        return None
+    if len(lines) > 1:
+        values = [parse_number(cell, ".") or parse_number(cell, ",") or np.nan for cell in cells]
+        if len(lines[0].filled) < 3 or not np.all(np.diff(values) >= 0):
+            return None
+    return [Line(line.number, [cell]) for line in lines for cell in line.filled]
 
 
-def _partly_status(codes: set[str]) -> bool:
-    """Single letters are also the names of lots, so only F counts, and only as one of a pair."""
-    known = codes & (names.FAILED_WORDS | names.SURVIVED_WORDS)
-    return any(len(code) > 1 for code in known) or ("f" in known and len(codes) == 2)
+def _has_row_names(grid: Grid, header: Line, lines: list[Line]) -> bool:
+    """R writes no header over its row names."""
+    if not grid.quoted_names and grid.delimiter not in (" ", "\t"):
+        return False
+    names = [as_text(line.cells[0]) for line in lines]
+    numbered = names == [str(i + 1) for i in range(len(names))]
+    if not (grid.quoted_names or numbered or not any(map(is_number, names))):
+        return False
+    widths = {len(line.cells) for line in lines}
+    return widths == {len(header.cells) + 1} and len(set(names)) == len(names)
 
 
-def assign_roles(table: Table, choices: Mapping[str, ColumnChoice]) -> dict[str, int]:
-    """The column of each role, by the caller's choice, then by header, then by content."""
-    roles = {r: _locate(table, r, c) for r, c in choices.items() if c not in (None, "none")}
-    if len(set(roles.values())) < len(roles):
-        raise DataError("one column was given two roles")
-    settled = {role for role, choice in choices.items() if choice is not None}
-    if "time" in roles:
-        settled |= {"lower", "upper"}
+def _refuse_wide_rows(blocks: list[Block], width: int, gutter: int | None) -> None:
+    for block in blocks:
+        filled = block.filled()[:, :gutter]
+        if (wide := filled[:, width:].any(axis=1)).any():
+            row = wide.argmax()
+            raise DataError(
+                f"line {block.numbers[row]} has {np.flatnonzero(filled[row])[-1] + 1} cells but the"
+                f" header has {width}; quote numbers that hold the delimiter, name every column,"
+                " or give --delimiter"
+            )
 
-    present = [i for i in range(table.width) if names.role_of(table.title(i)) or table.codes(i)]
 
-    def free() -> list[int]:
-        return [i for i in present if i not in roles.values()]
+def _account_for_lines(
+    grid: Grid, above: list[Line], numbers: np.ndarray, account: Account
+) -> None:
+    if above:
+        account.note(f"skipped as title: line {', '.join(str(line.number) for line in above)}")
+    if grid.comments:
+        first = grid.comments[0].number
+        account.note(f"skipped {len(grid.comments)} comment line(s), the first being line {first}")
+    gaps = numbers[:-1][np.diff(numbers) > 1] + 1
+    if len(gaps):
+        later = f" and at {len(gaps) - 1} later gap(s)" if len(gaps) > 1 else ""
+        account.note(f"no row on line {gaps[0]}{later}")
 
-    def take(role: str, columns: list[int], *, sure: bool = True) -> None:
-        if role in settled or role in roles or not columns:
-            return
-        if len(columns) > 1 or not sure:
-            raise _ambiguous(table, role, columns)
-        roles[role] = columns[0]
 
-    if len(free()) == 1 and not roles.keys() & {"time", "lower", "upper"}:
-        take("time", free())
-    for role in ("lower", "upper", "time", "event", "count", "entry"):
-        if role != "time" or not roles.keys() & {"lower", "upper"}:
-            take(role, [i for i in free() if names.role_of(table.title(i)) == role])
-    if ("lower" in roles) != ("upper" in roles) or roles.keys() >= {"lower", "time"}:
-        raise DataError("give either --time, or both --lower and --upper for intervals")
-    if "lower" in roles and "lower" not in settled:
-        take("time", [i for i in free() if names.role_of(table.title(i)) == "time"], sure=False)
-    if "lower" not in roles:
-        status = names.FAILED_WORDS | names.SURVIVED_WORDS
-        take("event", [i for i in free() if table.codes(i) and table.codes(i) <= status])
-        flags = [i for i in free() if table.codes(i) <= names.YES | names.NO]
-        numeric = [i for i in free() if table.is_numeric(i) and i not in flags]
-        named = [i for i in numeric if not (table.header and names.is_identifier(table.title(i)))]
-        if "time" not in roles and "count" in roles and "count" not in settled:
-            bare = names.words(table.title(roles["count"])) == ["n"]  # in fatigue, N is the life
-            if numeric and (bare or not named):
-                raise _ambiguous(table, "time", [*numeric, roles["count"]])
-        take("time", named or numeric)
-        if "time" not in roles:
-            raise DataError("no column holds times; give --time COLUMN")
-        take("event", [i for i in flags if table.codes(i) != {"1"}], sure=False)
-        take("event", [i for i in free() if _partly_status(table.codes(i))], sure=False)
-    if "entry" in roles and "entry" not in settled:
-        numbering = [str(i + 1) for i in range(len(table.lines))]
-        if list(map(as_text, table.column(roles["entry"]))) == numbering:
-            raise _ambiguous(table, "entry", [roles["entry"]])
-    for role in ("count", "entry"):
-        doubtful = [
-            i for i in free() if names.might_be(table.title(i), role) and table.is_numeric(i)
+def _columns(
+    blocks: list[Block], titles: list[Cell], units: list[Cell], gutter: int | None
+) -> list[Column]:
+    numbers = np.concatenate([block.numbers for block in blocks])
+    columns = []
+    for i in range(max(len(titles), *(block.cells.shape[1] for block in blocks))):
+        pieces = [
+            b.cells[:, i] if i < b.cells.shape[1] else np.zeros(len(b.cells), "S1") for b in blocks
         ]
-        take(role, doubtful, sure=False)
-    return roles
+        title, unit = (as_text(row[i]) if i < len(row) else "" for row in (titles, units))
+        columns.append(Column(i, title, pieces, numbers, unit, gutter is not None and i > gutter))
+    return columns
+
+
+def find_table(grid: Grid, chosen: set[str], account: Account) -> Table:
+    """`chosen` are headers that the caller named, in lower case."""
+    if not grid.lines:
+        raise DataError("the file is empty")
+    sections, gutter = _sections(grid), _gutter(grid.lines[:1000])
+    kept = [i for i, line in enumerate(grid.lines) if any(c != "" for c in line.cells[:gutter])]
+    main = [Line(grid.lines[i].number, grid.lines[i].cells[:gutter]) for i in kept]
+    position, units, start = _header_and_units(main, chosen)
+    if start >= len(main):
+        raise DataError("there are no rows under the header")
+    header, unit_line = (None if i is None else grid.lines[kept[i]] for i in (position, units))
+    above, lines = (
+        grid.lines[: kept[start if position is None else position]],
+        grid.lines[kept[start] :],
+    )
+    header = header or _commented_header(grid, lines[0])
+    titles, unit_cells = (list(line.cells) if line else [] for line in (header, unit_line))
+    if header and _has_row_names(grid, header, lines):
+        titles.insert(0, "")
+    elif not grid.rest and (listed := _as_list(lines, header)):
+        if len(lines) > 1:
+            account.note(f"{len(lines)} lines of rising values, taken as one list")
+        lines, gutter = listed, None
+    blocks = [Block.of(lines), *grid.rest]
+    if header and grid.delimiter is not None:  # in a workbook, no cell can have been cut in two
+        _refuse_wide_rows(blocks, len(titles), gutter)
+    columns = _columns(blocks, titles, unit_cells, gutter)
+    _account_for_lines(grid, above, columns[0].lines, account)
+    if unit_line:
+        account.note(f"units on line {unit_line.number}")
+    for line in (*above, *grid.comments):
+        inside = line.number > lines[0].number
+        if inside and has(line.cells[0], "running two_way"):
+            account.doubt(
+                f"the comment on line {line.number} speaks of suspensions, but comments are"
+                " skipped; give the rows a status column, or put the line 'Suspensions' above them"
+            )
+    return Table(columns, header is not None, sections)

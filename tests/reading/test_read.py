@@ -2,11 +2,11 @@ import io
 import logging
 
 import numpy as np
-import openpyxl
 import pytest
+from tables import text, workbook
 
 from jweib import DataError, read, read_groups
-from jweib.reading._cells import MAX_BYTES
+from jweib.reading._bytes import MAX_BYTES
 
 STATUS_FORMS = [
     ("status", "F", "S"),
@@ -19,22 +19,6 @@ STATUS_FORMS = [
     ("status (1 = suspended)", "0", "1"),
 ]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
-
-
-def text(content, **options):
-    return read(io.StringIO(content), **options)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return io.BytesIO(buffer.getvalue())
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -76,6 +60,7 @@ def test_any_ordinary_form_gives_the_same_data(seed):
         }
 
 
+@pytest.mark.filterwarnings("ignore::jweib.JweibWarning")
 @pytest.mark.parametrize("seed", range(10))
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(seed):
     rng = np.random.default_rng(seed)
@@ -129,10 +114,9 @@ def test_lists(content):
         ("time,flag\n5,1\n7,0", "--event", {"event": "none"}, [5, 7]),
         ("specimen,N\n1,300\n2,200", "--time", {"time": "N"}, [300, 200]),
         ("hours,Frequency (Hz)\n5,50\n7,60", "--count", {"count": "none"}, [5, 7]),
-        ("time,No. of units\n5,3\n7,2", "--count", {"count": 2}, [5, 7]),
         ("entry,hours\n1,5\n2,7", "--entry", {"entry": "none"}, [5, 7]),
         ("time,lower,upper\n5,1,9\n7,1,9", "--time", {"time": "time"}, [5, 7]),
-        ("time,result\n5,fail\n7,pass", "--event", {"event": 2, "failed": "fail"}, [5]),
+        ("time,result\n5,fail\n7,sold", "--event", {"event": 2, "failed": "fail"}, [5]),
         ("time,number\n5,3\n7,2", "--count", {"count": "number"}, [5, 7]),
     ],
 )
