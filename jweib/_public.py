@@ -20,7 +20,7 @@ from jweib.inference._selection import SelectionResult, select_best, selection_p
 from jweib.inference._shape_test import ShapeTestResult, shape_test
 from jweib.inference._simulate import SimulationSummary, simulate
 from jweib.model._data import LifeData
-from jweib.model._likelihood import loglik
+from jweib.model._loglik import loglik
 from jweib.model._status import Case, Status
 from jweib.model._weibull import Weibull
 from jweib.reading._read import read, read_groups

@@ -21,6 +21,11 @@ def inspected(x, **options):
     return LifeData.intervals(x, upper, **options)
 
 
+def rounded(x):
+    """On a grid whose origin moves with the data, which gives the statistic a derivative."""
+    return LifeData.rounded(2 * jnp.round(x / 2 + 0.01) + x[0] / 9, 2.0, np.arange(len(x)) != 1)
+
+
 def truncated(x):
     return inspected(x, count=x / 10, entry=x / 4)
 
@@ -95,6 +100,7 @@ def censoring(x):
 SMOOTH = {
     "Weibull": distribution,
     "loglik": lambda x: jweib.loglik(Weibull(x[0] / 7, x[1]), truncated(x)),
+    "loglik/pointwise": lambda x: jweib.loglik(Weibull(2.0, x[::-1]), censored(x), pointwise=True),
     "fit": lambda x: fields(jweib.fit(x), "shape", "scale", "loglik"),
     "fit/general": lambda x: fields(jweib.fit(truncated(x)), "shape", "scale", "loglik"),
     "fit/intervals": lambda x: fields(jweib.fit(inspected(x)), "shape", "scale", "loglik"),
@@ -136,6 +142,7 @@ def resampled(**options):
             jweib.interval(x, "scale", method="bootstrap", **level), "estimate", "low"
         ),
         "gof_test": lambda x: with_pvalue(jweib.gof_test(censored(x), **options)),
+        "gof_test/intervals": lambda x: with_pvalue(jweib.gof_test(rounded(x), **options)),
         "gof_test/three": lambda x: with_pvalue(jweib.gof_test(x, parameters=3, **options)),
         "scale_test": lambda x: fields(
             jweib.scale_test(x[:6], x[6:], statistic="T", **level), "ratio", "low"

@@ -33,7 +33,7 @@ from jweib.inference._options import (
 from jweib.inference._scale_test import scale_test
 from jweib.inference._selection import select_best
 from jweib.inference._shape_test import shape_test
-from jweib.model._data import LifeData, from_rows, rows_of
+from jweib.model._data import LifeData, rows_of
 from jweib.model._status import Case
 from jweib.model._validation import require_plain
 from jweib.runtime._arrays import Numeric
@@ -98,14 +98,15 @@ def goodness(
     method: GofMethod | None = None,
 ) -> Record:
     """One EDF test. A complete sample too large for 999 resamples gets the limit law."""
-    sampling = settings.sampling(data.failures, parameters)
+    binned = rows_of(data).upper is not None  # then a resample's cost does not grow with the units
+    sampling = settings.sampling(1 if binned else data.failures, parameters)
     if method is None:
         large = settings.resamples is None and sampling["n_resamples"] < 999
         method = "asymptotic" if large and data.failures == data.n else "bootstrap"
-    if settings.loc and parameters == 2:
-        rows = rows_of(data)
-        data = from_rows(rows._replace(time=(rows.time - settings.loc).clip(min=0)))
-    test = gof_test(data, parameters=parameters, statistic=statistic, method=method, **sampling)
+    known: Record = {"loc": settings.loc} if parameters == 2 else {}
+    test = gof_test(
+        data, parameters=parameters, statistic=statistic, method=method, **known, **sampling
+    )
     return _pick(
         test, "statistic_name", "statistic", "pvalue", "method", "n_resamples", "failed_resamples"
     )

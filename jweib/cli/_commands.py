@@ -2,21 +2,24 @@
 
 import argparse
 import json
-import math
+import re
 import sys
-from collections.abc import Iterator, Mapping
-from typing import Any
+import warnings
+from collections.abc import Iterator
 
 from jweib.cli import _analysis as analysis
 from jweib.cli import _report as report
 from jweib.cli import _sections as sections
 from jweib.cli._analysis import Answer, Record, Settings
-from jweib.cli._console import show, waiting
+from jweib.cli._console import in_flags, printable, show, waiting
 from jweib.cli._destination import write_atomically
 from jweib.cli._parts import Parts
 from jweib.inference._options import STATISTICS
 from jweib.inference.resampling._tails import resample_count
 from jweib.model._arguments import check_key
+from jweib.model._cautions import FRACTIONS, TIES, caution_about
+from jweib.model._data import rows_of
+from jweib.model._result import as_json
 from jweib.reading._columns import Columns
 from jweib.reading._read import Reading
 from jweib.runtime._errors import DataError
@@ -66,19 +69,14 @@ def _compare(args: argparse.Namespace, readings: list[Reading], settings: Settin
         )
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, Mapping):
-        return {name: _strict(inner) for name, inner in value.items()}
-    if isinstance(value, list):
-        return [_strict(inner) for inner in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _read_section(reading: Reading) -> sections.Section:
-    totals = analysis.totals(reading.data())
-    heading = f"{reading.source}: {totals['n']:,} units, {totals['failures']:,} failures"
-    return sections.Section(heading, [f"Read with {'; '.join(reading.notes)}."])
+def _prepared(columns: Columns, args: argparse.Namespace) -> Reading:
+    """The file's reading, with the library's caution about its data among the doubts."""
+    reading = Reading.of(columns)
+    if args.resolution:
+        reading = reading.rounded(args.resolution, args.rounding or "nearest")
+    samples = reading.groups().values() if reading.labels else [reading.data()]
+    cautions = dict.fromkeys(caution_about(rows_of(data)) for data in samples)
+    return reading._replace(doubts=[*reading.doubts, *map(in_flags, filter(None, cautions))])
 
 
 def _report(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
@@ -101,18 +99,21 @@ _COMMANDS = {
 def _output(args: argparse.Namespace, files: list[Columns]) -> Iterator[str]:
     given = {name: value for name, value in vars(args).items() if value is not None}
     settings = Settings(**{name: given[name] for name in Settings._fields if name in given})
-    readings = list(map(Reading.of, files))
+    readings = [_prepared(columns, args) for columns in files]
     for reading in readings:
         reading.check(None if given.get("parameters") == 3 else settings.loc)
     check_key(settings.seed)
     resample_count(settings.sampling(1)["n_resamples"])
     compute, layout = _COMMANDS[args.command]
     if given.get("json"):
-        record = _strict(compute(args, readings, settings))
-        record["reading"] = [{"source": r.source, "notes": r.notes} for r in readings]
-        yield json.dumps(record, indent=2, allow_nan=False)
+        record = as_json(compute(args, readings, settings))
+        read = [{"source": r.source, "notes": r.notes, "warnings": r.doubts} for r in readings]
+        for reading in readings:  # for the person beside the program that takes the JSON
+            for doubt in reading.doubts:
+                print(printable(f"jweib: warning: {reading.source}: {doubt}"), file=sys.stderr)
+        yield json.dumps({"reading": read} | record, indent=2, allow_nan=False)
         return
-    opening = sections.text_pieces(map(_read_section, readings), first=True)
+    opening = sections.text_pieces(map(sections.reading_section, readings), first=True)
     if sys.stdout.isatty():  # a program gets nothing on standard output if the data are refused
         yield from opening
     answer = compute(args, readings, settings)
@@ -122,6 +123,8 @@ def _output(args: argparse.Namespace, files: list[Columns]) -> Iterator[str]:
 
 def run(args: argparse.Namespace, files: list[Columns]) -> None:
     """Print each part of a command's answer as soon as it is ready."""
-    with brief_process():
+    with brief_process(), warnings.catch_warnings():
+        for caution in (FRACTIONS, TIES):  # the reading says them once
+            warnings.filterwarnings("ignore", re.escape(caution))
         for piece in _output(args, files):
             show(piece)

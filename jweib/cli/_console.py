@@ -6,7 +6,19 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_ADVICE = {
+    "interval(data, 'scale', shape=...)": "jweib fit --shape",
+    "LifeData.rounded": "--resolution STEP",
+    "fit3": "--parameters 3",
+}
 _labels: list[str] = []
+
+
+def in_flags(message: str) -> str:
+    """The library's advice, in the words of the command line."""
+    for python, flag in _ADVICE.items():
+        message = message.replace(f" {python}", f" {flag}")
+    return message
 
 
 def printable(text: str) -> str:

@@ -96,6 +96,17 @@ def build_parser() -> _Parser:
         )
         for flag, text in _FORM.items():
             group.add_argument(f"--{flag.replace('_', '-')}", help=text)
+        group.add_argument(
+            "--resolution",
+            type=_POSITIVE,
+            metavar="STEP",
+            help="failure times were rounded to this step, so each stands for an interval",
+        )
+        group.add_argument(
+            "--rounding",
+            choices=("nearest", "up", "down"),
+            help="with --resolution: up if failures were found at the next inspection (nearest)",
+        )
         return sub
 
     fit = command("fit", "fit two and three parameters, with bounds, B-lives and goodness of fit")

@@ -6,29 +6,19 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 
-from jweib.cli._console import printable, waiting
+from jweib.cli._console import in_flags, printable, waiting
 from jweib.cli._destination import check_destination
 from jweib.cli._flags import READING_FLAGS, build_parser
 from jweib.cli._parts import end_parts
 from jweib.reading._columns import Columns, read_columns
-
-# The library's advice, in the words of the command line.
-_ADVICE = {
-    "interval(data, 'scale', shape=...)": "jweib fit --shape",
-    "LifeData.intervals": "lower and upper columns",
-    "fit3": "--parameters 3",
-}
-
-
-def _in_flags(message: str) -> str:
-    for python, flag in _ADVICE.items():
-        message = message.replace(f" {python}", f" {flag}")
-    return printable(message)
+from jweib.runtime._errors import DataError
 
 
 def _files(args: argparse.Namespace) -> list[Columns]:
     if args.command == "report":
         check_destination(args.output, args.files[0])
+    if args.rounding and not args.resolution:
+        raise DataError("--rounding applies only with --resolution")
     options = {name: getattr(args, name, None) for name in READING_FLAGS}
     given = {name: value for name, value in options.items() if value is not None}
     # Whoever types the data on standard input needs the last line of the terminal.
@@ -54,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, ImportError, OSError) as error:
-        print(f"jweib: {_in_flags(str(error))}", file=sys.stderr)
+        print(f"jweib: {printable(in_flags(str(error)))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("jweib: interrupted", file=sys.stderr)

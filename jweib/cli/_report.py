@@ -12,7 +12,14 @@ from typing import Any
 from jweib import plot as plots
 from jweib.cli import _analysis as analysis
 from jweib.cli._console import waiting
-from jweib.cli._sections import Block, Section, bounds_blocks, comparison_sections, fit_sections
+from jweib.cli._sections import (
+    Block,
+    Section,
+    bounds_blocks,
+    comparison_sections,
+    fit_sections,
+    reading_section,
+)
 from jweib.cli._verdict import cautions, favoured
 from jweib.inference._options import Parameters
 from jweib.reading._read import Reading
@@ -102,7 +109,7 @@ def _data_as_read(reading: Reading) -> str:
     )
     opened = " open" if total <= 40 else ""
     table = f"<details{opened}><summary>{summary}</summary>{_block([list(shown), *body])}</details>"
-    return f"<h2>The data as read</h2>{_list(reading.notes)}{table}"
+    return f"<h2>The data as read</h2>{table}"
 
 
 def _groups(reading: Reading, settings: analysis.Settings) -> list[str]:
@@ -165,6 +172,7 @@ def render(reading: Reading, settings: analysis.Settings) -> str:
     body = [
         f"<h1>{title}</h1>",
         _block(f"{fits['n']:,} units, of which {fits['failures']:,} failed."),
+        *map(_block, reading_section(reading).blocks),
         *([*_groups(reading, settings), "<h2>All groups together</h2>"] if grouped else []),
         f'<p class="verdict"><strong>The evidence favours {verdict}.</strong> {escape(why)}</p>',
         *map(_section, fit_sections(fits)),

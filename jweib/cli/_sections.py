@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from jweib.cli._analysis import Answer
-from jweib.cli._console import printable
+from jweib.cli._analysis import Answer, totals
+from jweib.cli._console import in_flags, printable
 from jweib.estimation._options import METHOD_NAMES
 from jweib.inference._options import STATISTICS
+from jweib.reading._read import Reading
 
 _ESTIMATES = "shape", "scale", "loc", "mean", "loglik"
 
@@ -38,6 +39,13 @@ def _reliability(value: float) -> str:
     """Enough digits to show how far it is from 1."""
     nines = -math.floor(math.log10(1 - value)) if 0.99 < value < 1 else 0
     return f"{value:.{min(nines + 3, 16)}f}" if nines else number(value)
+
+
+def reading_section(reading: Reading) -> Section:
+    count = totals(reading.data())
+    heading = f"{reading.source}: {count['n']:,} units, {count['failures']:,} failures"
+    doubts = [f"Warning: {doubt}." for doubt in reading.doubts]
+    return Section(heading, [f"Read with {'; '.join(reading.notes)}.", *doubts])
 
 
 def _left_out(test: Answer) -> list[Block]:
@@ -84,7 +92,7 @@ def _two_parameter_blocks(two: Answer) -> Iterator[Block]:
 
 def _three_parameter_blocks(three: Answer) -> Iterator[Block]:
     if "error" in three:
-        yield f"No estimate: {three['error']}."
+        yield f"No estimate: {in_flags(three['error'])}."
         return
     limit = ("gumbel_loc", "gumbel_scale", "mean", "loglik")
     yield three["description"]

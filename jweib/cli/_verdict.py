@@ -73,12 +73,6 @@ def cautions(data: LifeData, fits: Answer, choice: int | None) -> list[str]:
         found.append(
             f"{fits['n']} units are too few to see {', '.join(rare)} directly: it is extrapolated."
         )
-    exact = live & (data.time == data.upper)
-    if data.count[exact].sum() >= max(10, 2 * np.unique(data.time[exact]).size):
-        found.append(
-            "Many failures share a time. If the times were rounded or found at inspections, give"
-            " them as intervals; ties alone can make a test of fit reject."
-        )
     if choice == 3 and three["loc"] < 0:
         found.append(
             "The three-parameter fit puts some failures before time zero (loc is negative)."

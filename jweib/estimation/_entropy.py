@@ -18,7 +18,9 @@ from jweib.estimation._entropy_norms import (
 from jweib.estimation._options import EmpiricalRanks
 from jweib.model._arguments import check_choice, whole_number
 from jweib.model._call import Call
+from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._ordering import is_censored, sort_rows, with_discrete_counts
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
@@ -60,11 +62,10 @@ def sample_curve(rows: Rows, ranks: Array, units: int | None) -> tuple[Curve, Ar
 
 
 def open_call(
-    data: Data, ranks: EmpiricalRanks, name: str, others: Any = ()
+    rows: Rows, ranks: EmpiricalRanks, name: str, others: Any = ()
 ) -> tuple[Call, Numeric, int | None]:
     """The call for an entropy method, and the `ranks` and `units` of `sample_curve`."""
     check_choice("ranks", ranks, RANKS)
-    rows = rows_of(data)
     require_plain(rows, name)
     call, units = Call(rows, others=others), None
     if is_traced(rows.count):
@@ -140,12 +141,14 @@ def entropy_kernel(
     return fields, first_fault(fault, (~best.found, Fault.NOT_CONVERGED))
 
 
+@labelled
 def entropy_fit(
     data: Data,
     *,
     norm: float | Literal["inf"] = 2,
     weighted: bool = False,
     ranks: EmpiricalRanks = "mean",
+    axis: SampleAxis = -1,
 ) -> EntropyFitResult:
     """Fit three parameters to a complete sample by one of six relative-entropy criteria.
 
@@ -160,7 +163,7 @@ def entropy_fit(
     check_choice("norm", norm, (1, 2, np.inf))
     check_choice("weighted", weighted, (False, True))
     norm, weighted = float(norm), bool(weighted)
-    call, offset, units = open_call(data, ranks, "entropy_fit")
+    call, offset, units = open_call(rows_of(data, axis), ranks, "entropy_fit")
     criterion = Criterion(*np.array([norm, weighted])) if weighted or norm != 2 else None
     fields, fault = call.map(entropy_kernel, call.rows, shared=(offset, criterion), units=units)
     fields, status = call.finish(fields, fault, loc=0.0)

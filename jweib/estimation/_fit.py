@@ -12,7 +12,9 @@ from jweib.estimation._rank import rank_regression
 from jweib.estimation._unbiased import unbiased
 from jweib.model._arguments import check_choice, row_parameter
 from jweib.model._call import Call
+from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -72,6 +74,7 @@ def _fit(
     )
 
 
+@labelled
 def fit(
     data: Data,
     *,
@@ -79,6 +82,7 @@ def fit(
     shape: ArrayLike | None = None,
     loc: ArrayLike = 0.0,
     regression: RankDirection = "x_on_y",
+    axis: SampleAxis = -1,
 ) -> FitResult:
     """Fit the two-parameter Weibull law to a sample, or to every sample of a batch.
 
@@ -93,7 +97,7 @@ def fit(
     """
     check_choice("method", method, METHOD_NAMES)
     check_choice("regression", regression, get_args(RankDirection))
-    rows = rows_of(data)
+    rows = rows_of(data, axis)
     if method != "mle":
         require_plain(rows, f"method={method!r}")
     if method != "rank" and regression != "x_on_y":

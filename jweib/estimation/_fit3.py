@@ -8,7 +8,9 @@ from jax import Array
 
 from jweib.estimation._three_parameter import Estimate3, three_parameter
 from jweib.model._call import Call
+from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows
 from jweib.model._status import FAULTS_PER_STATUS, Case, Fault, first_fault
@@ -84,7 +86,8 @@ def fit3_kernel(rows: Rows) -> tuple[tuple[Fit3Fields, Estimate3], Array]:
     return (fields, fit), first_fault(fault, (overflow, Fault.OVERFLOW))
 
 
-def fit3(data: Data) -> Fit3Result:
+@labelled
+def fit3(data: Data, *, axis: SampleAxis = -1) -> Fit3Result:
     """Fit shape, scale and loc by Lockhart and Stephens' procedure. Times may be negative.
 
     The likelihood is unbounded as loc nears the first failure, so `case` says what was done:
@@ -94,7 +97,7 @@ def fit3(data: Data) -> Fit3Result:
     >>> print(Case(result.case).name, f"{result.shape:.4f} {result.scale:.3f} {result.loc:.3f}")
     INTERIOR 2.3755 78.240 99.011
     """
-    call = Call(rows_of(data))
+    call = Call(rows_of(data, axis))
     (fields, _), fault = call.map(fit3_kernel, call.rows)
     fields, status = call.finish(fields, fault)
     return Fit3Result(*fields, status)

@@ -12,9 +12,12 @@ from jax.flatten_util import ravel_pytree
 
 from jweib.estimation._descent import LEVEL, Method, descend, method_of
 from jweib.estimation._likelihood_equations import existence_fault
-from jweib.model._arguments import as_array, whole_number
+from jweib.estimation._trainable import trainable
+from jweib.model._arguments import whole_number
 from jweib.model._call import Call, unless_failed
+from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._likelihood import distribution_loglik
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows
@@ -178,6 +181,7 @@ def _freeze_model(
             return freeze(parameters, abstract, differentiated=True)
 
 
+@labelled
 def fit_model(
     model: Callable[[Any], Weibull],
     params: Any,
@@ -185,10 +189,12 @@ def fit_model(
     *,
     optimizer: Any = None,
     max_steps: int = 10_000,
+    axis: SampleAxis = -1,
 ) -> ModelFitResult:
     """Maximise the likelihood of `data` over the pytree `params`, from the values given.
 
     `model(params)` returns a `Weibull` whose parameters are scalars or have one value a row.
+    `params` may be an Equinox module, whose functions and settings stay as they are.
     `optimizer` is any optax optimizer; L-BFGS unless given. A fit that does not converge warns,
     has status `NOT_CONVERGED`, and keeps its best parameters, as a neural network needs.
     Converged parameters have implicit gradients in the data and in whatever `model` closes over.
@@ -200,18 +206,20 @@ def fit_model(
     True 2.9227
     """
     max_steps = whole_number("max_steps", max_steps, 1, 10**8)
-    rows, params = rows_of(data), jax.tree.map(lambda x: as_array(x, "params"), params)
-    if not jax.tree.leaves(params):
-        raise DataError("params is empty")
+    rows, (params, whole) = rows_of(data, axis), trainable(params)
+
+    def law(arrays: Any) -> Weibull:
+        return model(whole(arrays))
+
     if types_vary() and is_traced(rows):
         if optimizer is None:
             raise DataError("inside shard_map, optax's L-BFGS needs check_vma=False")
         params = varying(jax.tree.map(jnp.asarray, params))
     length, first = rows.time.shape[-1], Precision(rows, params, times=rows.time)
-    frozen, tracers = _freeze_model(model, params, first, length)
+    frozen, tracers = _freeze_model(law, params, first, length)
     call = Call(rows, others=(params, tracers))
     if (call.traced, call.dtype) != (first.traced, first.dtype):  # the closure changed the rules
-        frozen, tracers = _freeze_model(model, params, call, length)
+        frozen, tracers = _freeze_model(law, params, call, length)
     with outside_mesh() if call.traced else eagerly(call.dtype):
         method = method_of(optimizer, _abstract(params, call.dtype))
     options = {"model": frozen, "method": method, "max_steps": max_steps}
@@ -227,4 +235,4 @@ def fit_model(
             "fit_model did not converge to a maximum, so its parameters are only the best found;"
             " raise max_steps, rescale the parameters, or check that a maximum exists"
         )
-    return ModelFitResult(*outcome, status, parameters)
+    return ModelFitResult(*outcome._replace(params=whole(outcome.params)), status, parameters)

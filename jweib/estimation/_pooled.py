@@ -13,7 +13,8 @@ from jweib.estimation._mle import Estimate, maximum_from_zero, time_unit
 from jweib.estimation._options import Pooling
 from jweib.model._arguments import check_choice
 from jweib.model._call import Call
-from jweib.model._data import Data, LifeData, rows_of, stack_rows
+from jweib.model._conversion import stacked
+from jweib.model._data import Data, LifeData, rows_of, samples_of
 from jweib.model._likelihood import Placed, log_likelihood, place_on_log_axis
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
@@ -121,14 +122,16 @@ def group_rows(samples: Samples, method: str, fewest: int) -> tuple[Rows, tuple[
     """Rows with the groups on the last axis but one, and the groups' labels if they have any."""
     if isinstance(samples, LifeData) or hasattr(samples, "shape"):
         rows = rows_of(cast(Data, samples))
+        labels = samples.labels if isinstance(samples, LifeData) else None
     else:
-        rows = stack_rows(samples, axis=-2)
+        parts, labels = samples_of(samples)
+        rows = stacked(parts, axis=-2)
     if rows.time.ndim < 2 or rows.time.shape[-2] < fewest:
         raise DataError(
             f"{method} needs at least {fewest} samples, in a list, a mapping or an array"
         )
     require_plain(rows, method)
-    return rows, tuple(samples) if isinstance(samples, Mapping) else None
+    return rows, labels
 
 
 @result

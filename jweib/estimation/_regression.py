@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jweib.estimation._likelihood_equations import existence_fault, rough_offset
-from jweib.estimation._mle import time_unit
+from jweib.estimation._mle import shape_fault, time_unit
 from jweib.model._likelihood import Mark, Placed, log_likelihood, place_on_log_axis
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -51,14 +51,21 @@ def _whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
     return centre, rotation.T / sizes / largest[:, None], fault
 
 
-def _loglik(x: Array, placed: Placed, design: Array) -> Array:
+def _shape_and_pull(log_shape: Array, known: Array | None, failures: Array) -> tuple[Array, Any]:
+    """A known shape keeps its coordinate, which a parabola in the log-likelihood holds at 0."""
+    if known is None:
+        return jnp.exp(log_shape), 0
+    return known, -lax.stop_gradient(failures) * log_shape**2 / 2
+
+
+def _loglik(x: Array, placed: Placed, design: Array, known: Array | None) -> Array:
     """At x = (log scale at the centre, whitened coefficients, log shape)."""
-    shape = jnp.exp(x[-1])
-    return log_likelihood(placed, shape, shape * (x[0] + dot(design, x[1:-1])))
+    shape, pull = _shape_and_pull(x[-1], known, placed.failures)
+    return log_likelihood(placed, shape, shape * (x[0] + dot(design, x[1:-1]))) + pull
 
 
 @solver
-def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
+def _solve(placed: Placed, design: Array, known: Array | None, skip: Array) -> tuple[Array, Array]:
     # Start from least squares on the log times, and climb in units of its residual spread.
     lower, upper = placed.lower, placed.upper or placed.lower
     v = jnp.where(upper.present, upper.v, lower.v)
@@ -67,6 +74,7 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
     trend = dot(design, coef)
     spread = jnp.sqrt(dot(share, (v - trend - dot(share, v)) ** 2))
     spread = jnp.where(spread > HALF_THE_DIGITS(v) * jnp.max(jnp.abs(v)), spread, 1)
+    spread = spread if known is None else 1 / known
 
     def levelled(mark: Mark | None) -> Any:
         return mark and Mark((mark.v - trend) / spread, mark.present)
@@ -77,8 +85,10 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
     level = rough_offset(flat, jnp.ones_like(spread))
 
     def loglik(x: Array) -> Array:  # concave in the shape and these offsets, without truncation
-        shape = jnp.exp(x[-1])
-        return log_likelihood(flat, shape, shape * anchor + x[0] + dot(design, x[1:-1]))
+        shape, pull = _shape_and_pull(
+            x[-1], None if known is None else jnp.ones_like(known), placed.failures
+        )
+        return log_likelihood(flat, shape, shape * anchor + x[0] + dot(design, x[1:-1])) + pull
 
     anchor = dot(share, v - trend) / spread
     reach = -math.log(HALF_THE_DIGITS(v))  # of the log shape: a smaller spread is rounding
@@ -94,21 +104,30 @@ def _solve(placed: Placed, design: Array, skip: Array) -> tuple[Array, Array]:
     )
     log_shape = top.x[-1] - jnp.log(spread)
     location = jnp.append(anchor * spread, coef) + top.x[:-1] * jnp.exp(-log_shape)
-    return jnp.append(location, log_shape), fault
+    return jnp.append(location, log_shape if known is None else 0 * log_shape), fault
 
 
-def regression(rows: Rows, covariates: Array) -> tuple[Regression, Array]:
-    """The fit of one sample, whose covariates have a row for each of its rows."""
+def regression(rows: Rows, covariates: Array, known: Array | None) -> tuple[Regression, Array]:
+    """The fit of one sample, whose covariates have a row for each row. Its shape may be known."""
     zero = jnp.zeros((), rows.time.dtype)
     covariates = jnp.where(rows.live[:, None], covariates, 0)
     centre, whiten, design_fault = _whitening(*lax.stop_gradient((covariates, rows.weight)))
     design = dot(jnp.where(rows.live[:, None], covariates - centre, 0), whiten)
     unit = time_unit(rows, zero)
     placed = place_on_log_axis(rows, zero, unit)
-    fault = first_fault(data_fault(rows, zero), design_fault, existence_fault(rows))
-    x, later = _solve(placed, design, fault != 0)
-    x = implicit_root(jax.grad(_loglik), x, None, placed, design)
-    back = jnp.eye(len(x), dtype=x.dtype).at[1:-1, 1:-1].set(whiten)
-    cov = dot(back, solve_linear(-jax.hessian(_loglik)(x, placed, design), back.T))
-    level, coef, loglik = x[0] + jnp.log(unit), dot(whiten, x[1:-1]), _loglik(x, placed, design)
-    return Regression(level, coef, jnp.exp(x[-1]), centre, cov, loglik), first_fault(fault, later)
+    fault = first_fault(
+        data_fault(rows, zero),
+        first_fault() if known is None else shape_fault(known),
+        design_fault,
+        existence_fault(rows, slope_known=known is not None),
+    )
+    given = placed, design, known
+    x, later = _solve(*given, fault != 0)
+    x = implicit_root(jax.grad(_loglik), x, None, *given)
+    back = (
+        jnp.eye(len(x), dtype=x.dtype).at[1:-1, 1:-1].set(whiten).at[-1, -1].set(int(known is None))
+    )
+    cov = dot(back, solve_linear(-jax.hessian(_loglik)(x, *given), back.T))
+    level, coef, loglik = x[0] + jnp.log(unit), dot(whiten, x[1:-1]), _loglik(x, *given)
+    shape = jnp.exp(x[-1]) if known is None else known
+    return Regression(level, coef, shape, centre, cov, loglik), first_fault(fault, later)

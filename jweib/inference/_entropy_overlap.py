@@ -16,7 +16,9 @@ from jweib.estimation._entropy import open_call, sample_curve
 from jweib.estimation._entropy_norms import Criterion, Curve, Minimum, minimum_of, with_fallback
 from jweib.estimation._options import EmpiricalRanks
 from jweib.model._arguments import probability
-from jweib.model._data import Data
+from jweib.model._containers import SampleAxis
+from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -181,8 +183,9 @@ def _procedure(
     return _Fields(estimate, low, high, areas[0], areas[1], reject, fallbacks), fault
 
 
+@labelled
 def entropy_overlap(
-    data: Data, *, alpha: ArrayLike = 0.1, ranks: EmpiricalRanks = "mean"
+    data: Data, *, alpha: ArrayLike = 0.1, ranks: EmpiricalRanks = "mean", axis: SampleAxis = -1
 ) -> EntropyOverlapResult:
     """The paper's procedure: six entropy fits, a bootstrap of the six, and overlaps of densities.
 
@@ -197,7 +200,7 @@ def entropy_overlap(
     alpha = probability("alpha", alpha)
     if alpha.ndim:
         raise DataError("alpha must be a single number")
-    call, offset, units = open_call(data, ranks, "entropy_overlap", alpha)
+    call, offset, units = open_call(rows_of(data, axis), ranks, "entropy_overlap", alpha)
     fields, fault = call.map(_procedure, call.rows, shared=(offset, alpha), units=units)
     fields, status = call.finish(fields, fault, loc=0.0)
     return EntropyOverlapResult(*fields, status, ranks)

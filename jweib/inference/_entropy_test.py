@@ -12,7 +12,9 @@ from jweib.inference.resampling._draws import draw_rows
 from jweib.inference.resampling._plans import Layout, Plan, layout_of
 from jweib.inference.resampling._tails import Tails, failed_resamples_note, resample, resample_count
 from jweib.model._arguments import Key, as_key
-from jweib.model._data import Data
+from jweib.model._containers import SampleAxis
+from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -57,8 +59,14 @@ def _draw(
     return best.value, first_fault((~best.found, Fault.NOT_CONVERGED))
 
 
+@labelled
 def entropy_test(
-    data: Data, *, ranks: EmpiricalRanks = "mean", n_resamples: int = 999, key: Key = None
+    data: Data,
+    *,
+    ranks: EmpiricalRanks = "mean",
+    n_resamples: int = 999,
+    key: Key = None,
+    axis: SampleAxis = -1,
 ) -> EntropyTestResult:
     """Test the three-parameter Weibull law on a complete sample; small p speaks against it.
 
@@ -68,7 +76,7 @@ def entropy_test(
     True
     """
     count, key = resample_count(n_resamples), as_key(key)
-    call, offset, units = open_call(data, ranks, "entropy_test", key)
+    call, offset, units = open_call(rows_of(data, axis), ranks, "entropy_test", key)
 
     def steps() -> tuple[EntropyFields, Tails, Numeric]:
         (fields, design), fault = call.map(_observe, call.rows, shared=(offset,), units=units)
@@ -81,6 +89,6 @@ def entropy_test(
 
     fields, tails, fault = call.together(steps)
     values = call.blank((fields, tails.above, tails.failed), fault)
-    (fields, pvalue, failed), status = call.finish(values, fault, loc=0.0)
+    (fields, pvalue, failed), status = call.finish_inference(values, fault, loc=0.0)
     fit = EntropyFitResult(*fields, status, 2.0, False, ranks)
     return EntropyTestResult(fit.minimum, pvalue, failed, status, fit, count)

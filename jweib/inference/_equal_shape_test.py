@@ -86,5 +86,5 @@ def equal_shape_test(
 
     value, shape, shapes, tails, fault = call.together(steps)
     values = call.blank((value, tails.above, shape, shapes, tails.failed), fault)
-    values, status = call.finish(values, fault, loc=0.0)
+    values, status = call.finish_inference(values, fault, loc=0.0)
     return EqualShapeResult(*values, status, labels, count)

@@ -5,29 +5,37 @@ from typing import Any, ClassVar, NamedTuple, get_args
 
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jweib.estimation._fit import FitFields, FitResult, fit_fields
 from jweib.estimation._fit3 import Fit3Fields, Fit3Result, fit3_kernel
-from jweib.estimation._mle import Estimate, maximum_from_zero
+from jweib.estimation._mle import Estimate, maximum_from_zero, maximum_likelihood
 from jweib.estimation._three_parameter import Estimate3, three_parameter
 from jweib.inference._edf import edf_statistic, null_size
+from jweib.inference._gof_intervals import draw_intervals, observe_intervals
 from jweib.inference._limit_laws import limit_pvalue
 from jweib.inference._options import STATISTICS, EdfStatistic, GofMethod, Parameters
+from jweib.inference.resampling._cells import CELLS
 from jweib.inference.resampling._draws import bend_hazards, draw_rows
 from jweib.inference.resampling._plans import Layout, Plan, fitted_hazards, layout_of, plan_of
 from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
-from jweib.model._arguments import Key, as_key, check_choice
+from jweib.model._arguments import Key, as_key, check_choice, row_parameter
 from jweib.model._call import Call, earliest
+from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._ordering import is_censored, sort_rows
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
-from jweib.model._validation import require_plain
+from jweib.model._validation import require_plain, rounding_fault
 from jweib.numerics._lanes import lanewise
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._draws import draw_with
+from jweib.runtime._errors import DataError
 from jweib.runtime._stages import composed, constant
+
+_A2_ROUNDING = 3.0  # A2 is a small difference of sums as large as the log-likelihood
 
 
 @result
@@ -82,23 +90,31 @@ def _observe(
         if isinstance(fit, Estimate3)
         else namespace(u).full((), 0.5, u.dtype)
     )
+    rounding = rounding_fault(rows, _A2_ROUNDING if statistic == "ad" else 0)
     if layout is None:
         pvalue = limit_pvalue(value, inverse_shape, statistic=statistic)
-        return _Observed(value, pvalue, ()), first_fault((is_censored(rows), Fault.CENSORED))
+        censored = is_censored(rows), Fault.CENSORED
+        return _Observed(value, pvalue, ()), first_fault(censored, rounding)
     fixed, rows, u, inverse_shape = constant((value, rows, u, inverse_shape))
     plan, fault = plan_of(rows, u, layout)
     plan = plan.own_stream(fixed, always=three)
     score = _standardised(fixed, rows, u, plan, statistic)
-    return _Observed(value, score, (plan, inverse_shape) if three else (plan,)), fault
+    return _Observed(value, score, (plan, inverse_shape) if three else (plan,)), first_fault(
+        fault, rounding
+    )
 
 
 @composed
 def _fit_and_observe(
-    rows: Rows, *, statistic: EdfStatistic, layout: Layout | None
+    rows: Rows, loc: Array, *, statistic: EdfStatistic, layout: Layout | None
 ) -> tuple[tuple[FitFields, _Observed], Array]:
-    fit = maximum_from_zero(rows)
+    fit = maximum_likelihood(rows, loc)
     fields, fault = fit_fields(fit)
-    observed, later = _observe(rows, fit, statistic=statistic, layout=layout)
+    if rows.upper is None:
+        observed, later = _observe(rows, fit, statistic=statistic, layout=layout)
+    else:
+        value, score, design, later = observe_intervals(rows, fit, statistic=statistic)
+        observed = _Observed(value, score, design)
     return (fields, observed), first_fault(fault, later)
 
 
@@ -139,8 +155,12 @@ def _test(
     pvalue: Numeric
     length = layout.length if layout else 0
     if parameters == 2:
-        (fields, observed), fault = call.map(_fit_and_observe, call.rows, **options)
+        (fields, observed), fault = call.map(
+            _fit_and_observe, call.rows, *call.parameters, **options
+        )
         draw, pivotal = draw_with(_draw_two, length, **options), layout
+        if call.rows.upper is not None:
+            draw, pivotal = draw_with(draw_intervals, length, statistic=statistic), None
     else:
         (fields, fit), fault = call.map(fit3_kernel, call.rows)
         observed, later = call.map(_observe, call.rows, fit, **options)
@@ -163,20 +183,32 @@ def _test(
     return call.blank((observed.statistic, pvalue, failed, fields), fault), fault
 
 
+def _check_rows(rows: Rows, parameters: Parameters, method: GofMethod) -> None:
+    if parameters == 3:
+        require_plain(rows, "gof_test with three parameters")
+    elif method == "asymptotic":
+        require_plain(rows, "gof_test with method='asymptotic'")
+    require_plain(rows._replace(upper=None), "gof_test")
+
+
+@labelled
 def gof_test(
     data: Data,
     *,
     parameters: Parameters = 2,
     statistic: EdfStatistic = "ad",
     method: GofMethod = "bootstrap",
+    loc: ArrayLike | None = None,
     n_resamples: int = 9999,
     key: Key = None,
+    axis: SampleAxis = -1,
 ) -> GofResult:
     """Test the fit of the Weibull law with 2 or 3 estimated `parameters`; small p speaks against.
 
     `statistic` is "ad" (A2), "cvm" (W2) or "watson" (U2). The "bootstrap" takes complete and
-    right-censored data. The "asymptotic" method takes complete data, and is conservative in small
-    samples.
+    right-censored data. With two parameters it also takes intervals on a common grid, as rounded
+    times are, and units that were each inspected once; and `loc` is known (0 unless given). The
+    "asymptotic" method takes complete data, and is conservative in small samples.
 
     >>> springs = [225, 171, 198, 189, 189, 135, 162, 135, 117, 162]
     >>> test = gof_test(springs, parameters=3, method="asymptotic")
@@ -186,14 +218,16 @@ def gof_test(
     check_choice("parameters", parameters, get_args(Parameters))
     check_choice("statistic", statistic, STATISTICS)
     check_choice("method", method, get_args(GofMethod))
-    count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data)
-    require_plain(rows, "gof_test")
-    call = Call(rows, others=key)
-    layout = layout_of(call, count) if method == "bootstrap" else None
+    count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data, axis)
+    _check_rows(rows, parameters, method)
+    if parameters == 3 and loc is not None:
+        raise DataError("a known loc applies only with parameters=2")
+    known = row_parameter("loc", 0.0 if loc is None else loc) if parameters == 2 else None
+    call, layout = Call(rows, known, others=key), None
+    if method == "bootstrap":
+        layout = layout_of(call, count) if rows.upper is None else Layout(2 * CELLS + 1)
     values, fault = call.together(partial(_test, call, parameters, statistic, layout, key, count))
-    (value, pvalue, failed, fields), status = call.finish(
-        values, fault, loc=0.0 if parameters == 2 else None
-    )
+    (value, pvalue, failed, fields), status = call.finish_inference(values, fault, loc=known)
     fitted = (
         FitResult(*fields, status, "mle")
         if isinstance(fields, FitFields)

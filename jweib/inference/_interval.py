@@ -32,7 +32,9 @@ from jweib.inference.bounds._two_parameter import (
 from jweib.inference.resampling._tails import resample_count
 from jweib.model._arguments import Key, as_array, as_key, check_choice, check_key, row_parameter
 from jweib.model._call import Call, earliest
+from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
 from jweib.runtime._arrays import Numeric, namespace
@@ -150,6 +152,7 @@ def _answers(
     )
 
 
+@labelled
 def interval(
     data: Data,
     of: Quantity = "shape",
@@ -163,6 +166,7 @@ def interval(
     loc: ArrayLike | None = None,
     n_resamples: int = 9999,
     key: Key = None,
+    axis: SampleAxis = -1,
 ) -> IntervalResult:
     """Confidence bounds for the "shape", "scale", "loc", "mean", a "quantile" or a "reliability".
 
@@ -181,7 +185,7 @@ def interval(
     at, (level, alpha) = points_for(of, at), tail_probability(confidence_level, alternative)
     count = resample_count(n_resamples)
     check_key(key)
-    rows = rows_of(data)
+    rows = rows_of(data, axis)
     if parameters == 3 and not (shape is None and loc is None):
         raise DataError("a known shape or loc applies only with parameters=2")
     if parameters == 2:
@@ -208,5 +212,5 @@ def interval(
     fault, full = call.check_options(fault, alpha, points), call.batch + shape_of_points(at)
     ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
     values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), failed
-    (values, exact), status = call.finish((values, exact), fault, loc=known_loc)
+    (values, exact), status = call.finish_inference((values, exact), fault, loc=known_loc)
     return IntervalResult(*values, status, exact, of, alternative, used)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from jweib.model._arguments import Key, as_array, as_key, whole_number
 from jweib.model._call import Call
-from jweib.model._data import MAX_ROWS, LifeData, from_rows
+from jweib.model._conversion import MAX_ROWS
+from jweib.model._data import LifeData, from_rows
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._weibull import Weibull

@@ -144,5 +144,5 @@ def scale_test(
     pvalue = pvalue_for(alternative, tails.above, tails.below)
     value, pvalue, ratios, shape = call.blank((value, pvalue, ratios, shape), fault)
     values = value, pvalue, *ratios, call.spread(call.cast(level)), shape, tails.failed
-    values, status = call.finish(values, fault, loc=0.0)
+    values, status = call.finish_inference(values, fault, loc=0.0)
     return ScaleTestResult(*values, status, statistic, alternative, count)

@@ -25,7 +25,9 @@ from jweib.inference.bounds._vertex_edge import simplex_test
 from jweib.inference.resampling._tails import pvalue_for, resample_count
 from jweib.model._arguments import Key, as_key, check_choice, check_key, row_parameter
 from jweib.model._call import Call, earliest
+from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
+from jweib.model._labelled import labelled
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
@@ -96,6 +98,7 @@ def _by_bootstrap(
     return (fields, namespace(fault).zeros(call.batch, bool)), fault
 
 
+@labelled
 def shape_test(
     data: Data,
     shape: ArrayLike,
@@ -105,6 +108,7 @@ def shape_test(
     loc: ArrayLike = 0.0,
     n_resamples: int = 9999,
     key: Key = None,
+    axis: SampleAxis = -1,
 ) -> ShapeTestResult:
     """Test that the shape equals `shape`; 1 is a constant failure rate.
 
@@ -120,7 +124,7 @@ def shape_test(
     check_choice("alternative", alternative, get_args(Alternative))
     count = resample_count(n_resamples)
     check_key(key)
-    rows = rows_of(data)
+    rows = rows_of(data, axis)
     loc, used = row_parameter("loc", loc), settle_method(method, rows)
     shape = row_parameter("shape", shape, positive=True)
     if used == "bootstrap":
@@ -132,5 +136,5 @@ def shape_test(
         values, fault = call.map(
             _test, call.rows, *call.parameters, method=used, alternative=alternative
         )
-    (fields, exact), status = call.finish(values, fault, loc=loc)
+    (fields, exact), status = call.finish_inference(values, fault, loc=loc)
     return ShapeTestResult(*fields, status, exact, alternative, used)

@@ -31,6 +31,7 @@ _LEFT_OUT = (
     "their NaNs are left out of the means, but a comparison with NaN counts as False (for coverage,"
     " use an interval's covers)"
 )
+_UNDERFLOW = ". In float32, draws at a shape below 0.2 can underflow to 0, which biases the rest"
 
 
 @result
@@ -185,5 +186,6 @@ def simulate(
         failed = out.failed if summed else failed_rows(jax.tree.leaves(out), axes).sum(axis=-1)
         if np.any(failed):
             fate = _LEFT_OUT if summed else "they are NaN"
-            warn(f"{failures_among(failed, int(replicates))}; {fate}")
+            single = _UNDERFLOW if np.dtype(dtype) == np.float32 else ""
+            warn(f"{failures_among(failed, int(replicates))}; {fate}{single}")
     return out.mean if reduce == "mean" else out

@@ -1,8 +1,10 @@
 """Turning what callers pass into arrays, keys and checked options."""
 
 import operator
-from collections.abc import Collection
-from contextlib import nullcontext
+import re
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import nullcontext, suppress
+from numbers import Number
 from typing import Any, TypeAlias
 
 import jax
@@ -24,6 +26,42 @@ def _holds_jax(value: Any) -> bool:
     return isinstance(value, list | tuple) and any(isinstance(v, jax.Array) for v in value)
 
 
+def missing_as_nan(value: Any) -> Any:
+    """`value`, with NaN for the missing cells of a pandas column."""
+    nullable = hasattr(value, "iloc") and getattr(getattr(value, "dtype", None), "kind", "") == "b"
+    return value.to_numpy(float, na_value=np.nan) if nullable else value
+
+
+def _why_no_numbers(value: Any, cells: np.ndarray | None) -> str:
+    """What is wrong with a value that gave no array of numbers. `cells` is None if it is ragged."""
+    if cells is None:
+        if any(type(part).__name__ == "LifeData" for part in value):
+            return "holds several LifeData; join them with LifeData.stack"
+        return "is not rectangular; for samples of different lengths use LifeData.stack"
+    kind = {"m": "durations", "M": "dates", "c": "complex numbers"}.get(cells.dtype.kind)
+    if kind == "durations":
+        return "must hold real numbers, not durations; divide it by a unit, such as one hour"
+    if kind:
+        return f"must hold real numbers, not {kind}; convert it first"
+    if isinstance(value, Mapping):
+        return "is a mapping; pass one of its values, or for a batch use LifeData.stack"
+    if cells.ndim == 0 and not isinstance(value, str):
+        advice = "; make a list of it" if isinstance(value, Iterable) else ""
+        return f"must be an array of numbers, not a {type(value).__name__}{advice}"
+    for index in np.ndindex(cells.shape):
+        cell = cells.item(index)
+        place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+        if type(cell).__name__ in ("NAType", "NaTType"):
+            return f"is missing{place}"
+        if isinstance(cell, list | tuple | np.ndarray):
+            return _why_no_numbers((), None)
+        if isinstance(cell, str) and not re.fullmatch(r"[-+.\deE]+", cell):
+            return f"must hold real numbers, not text such as {cell!r}{place}; convert it first"
+        if not isinstance(cell, str | Number | np.generic | None):
+            return f"must hold real numbers, not a {type(cell).__name__}{place}; convert it first"
+    return "must hold real numbers, not text; convert it first"
+
+
 def as_array(value: Any, name: str) -> Numeric:
     """A real JAX or NumPy array, without a copy where `value` already is one."""
     if type(value) is np.ndarray and value.dtype.kind == "f":
@@ -34,20 +72,17 @@ def as_array(value: Any, name: str) -> Numeric:
         raise DataError(f"{name} has masked cells; LifeData.dropna turns them into padding")
     try:
         array: Numeric = jnp.asarray(value) if _holds_jax(value) else np.asarray(value)
-        if array.dtype == object and not any(isinstance(cell, str) for cell in np.ravel(array)):
-            array = array.astype(np.float64)
     except jax.errors.TracerArrayConversionError:
         return jnp.asarray(value)
     except (TypeError, ValueError) as error:
-        raise DataError(
-            f"{name} must be a rectangular array of numbers ({error});"
-            " for samples of different lengths use LifeData.stack"
-        ) from None
+        ragged = isinstance(value, list | tuple)
+        why = _why_no_numbers(value, None) if ragged else f"must be an array of numbers: {error}"
+        raise DataError(f"{name} {why}") from None
+    if array.dtype == object and not any(isinstance(cell, str) for cell in np.ravel(array)):
+        with suppress(TypeError, ValueError):
+            array = array.astype(np.float64)
     if array.dtype.kind not in "biuf" and not jnp.issubdtype(array.dtype, jnp.floating):
-        kind = {"m": "durations", "M": "dates", "c": "complex numbers"}.get(
-            array.dtype.kind, "text"
-        )
-        raise DataError(f"{name} must hold real numbers, not {kind}; convert it first")
+        raise DataError(f"{name} {_why_no_numbers(value, np.asarray(array))}")
     return array
 
 

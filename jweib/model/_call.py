@@ -4,15 +4,15 @@ A public function opens a `Call` on its inputs, maps one or more kernels over it
 """
 
 from functools import reduce
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jweib.model._data import pad_rows, with_events
-from jweib.model._rows import Rows
+from jweib.model._cautions import caution_about
+from jweib.model._rows import Rows, pad_rows, with_events
 from jweib.model._status import FAULTS_PER_STATUS, Fault
 from jweib.model._validation import describe_bad_value
 from jweib.runtime._arrays import Numeric, common_shape, is_traced, namespace
@@ -33,6 +33,23 @@ def unless_failed(fault: Numeric, happened: Numeric, later: Fault) -> Numeric:
     """`fault`, or where there is none and it `happened`, the `later` one."""
     # Not by `where`: between two constants under `vmap`, that forgets how the batch is sharded.
     return earliest(fault, happened.astype(np.int32) * int(later))
+
+
+class FailedSamples(NamedTuple):
+    """The warning about a batch. `name` is what the first of them is called, if it has a label."""
+
+    failed: int
+    size: int
+    first: tuple[int, ...]
+    reason: str
+    name: str = ""
+
+    def __str__(self) -> str:
+        name = self.name or f"sample {self.first[0] if len(self.first) == 1 else self.first}"
+        return (
+            f"{self.failed:,} of {self.size:,} samples failed and are NaN (see .status); the first"
+            f" is {name}: {self.reason}"
+        )
 
 
 class Call(Job):
@@ -97,6 +114,21 @@ class Call(Job):
             self._report(np.asarray(fault), loc)
         return self.deliver((values, fault // FAULTS_PER_STATUS))
 
+    def caution(self, fault: Numeric) -> str | None:
+        """What makes tests and bounds on these data doubtful, unless every sample failed anyway."""
+        if self.traced or namespace(fault).all(fault):
+            return None
+        return caution_about(self.unpadded)
+
+    def finish_inference(
+        self, values: _Values, fault: Numeric, *, loc: Numeric | float | None = None
+    ) -> tuple[_Values, Numeric]:
+        """`finish` for a test or for bounds, which rest on more than a fit does."""
+        out = self.finish(values, fault, loc=loc)
+        if caution := self.caution(fault):
+            warn(caution)
+        return out
+
     def _report(self, fault: np.ndarray, loc: Numeric | float | None) -> None:
         first = tuple(int(i) for i in np.argwhere(fault)[0])
         reason = Fault(fault[first])
@@ -104,9 +136,7 @@ class Call(Job):
         if not self.batch:
             raise reason.error(detail)
         warn(
-            f"{np.count_nonzero(fault):,} of {fault.size:,} samples failed and are NaN (see"
-            f" .status); the first is sample {first[0] if len(first) == 1 else first}:"
-            f" {detail or reason.message}"
+            FailedSamples(int(np.count_nonzero(fault)), fault.size, first, detail or reason.message)
         )
 
     def _describe(self, index: tuple[int, ...], loc: Numeric | float | None) -> str | None:

@@ -1,7 +1,7 @@
 """`LifeData`: failure times with their censoring, counts and entry ages."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias, cast
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, Literal, NoReturn, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,70 +9,21 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.model._arguments import as_array
-from jweib.model._rows import Rows
-from jweib.model._validation import describe_bad_value
-from jweib.numerics._shards import under_mesh_of
-from jweib.runtime._arrays import Numeric, common_shape, is_traced, namespace
+from jweib.model._arguments import check_choice, missing_as_nan
+from jweib.model._containers import (
+    Origin,
+    SampleAxis,
+    censored_ends,
+    check_together,
+    origin_of,
+    position_of,
+)
+from jweib.model._conversion import ROUNDINGS, as_intervals, as_rows, checked, end_to_end, stacked
+from jweib.model._ragged import Ragged, by_label, is_wasteful
+from jweib.model._rows import Rows, widened
+from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._errors import DataError
 from jweib.runtime._precision import eagerly
-
-MAX_ROWS = 100_000_000
-
-
-def _column(value: Any, name: str, shape: tuple[int, ...] | None = None) -> Numeric:
-    if hasattr(value, "columns"):
-        raise DataError(
-            f"{name} is a table; pass its columns, as in LifeData(df['time'], df['event']),"
-            " or df.to_numpy() for a batch with one sample a row"
-        )
-    array = as_array(value, name)
-    if shape is not None:
-        if array.ndim and array.shape[-1] != shape[-1]:
-            raise DataError(
-                f"mismatched lengths: {name} has {array.shape[-1]} values for {shape[-1]} times"
-            )
-    elif array.ndim == 0:
-        raise DataError(f"{name} must be a sequence of times, not the single value {value!r}")
-    elif array.size == 0:
-        raise DataError(f"the data are empty: {name} has shape {array.shape}")
-    elif array.shape[-1] > MAX_ROWS:
-        raise DataError(
-            f"a sample of {array.shape[-1]:,} rows is past the limit of {MAX_ROWS:,};"
-            " merge equal rows and give their counts"
-        )
-    return array
-
-
-def _as_rows(time: Any, name: str = "time", **others: Any) -> Rows:
-    """Check shapes and broadcast."""
-    columns = {"time": _column(time, name)}
-    for label, value in others.items():
-        if value is not None:
-            columns[label] = _column(value, label, columns["time"].shape)
-    try:
-        shape = common_shape(*(column.shape for column in columns.values()))
-    except ValueError:
-        shapes = ", ".join(f"{label} {column.shape}" for label, column in columns.items())
-        raise DataError(f"mismatched batch shapes: {shapes}") from None
-
-    def convert(column: Numeric) -> Any:
-        host = isinstance(columns["time"], np.ndarray) or column.dtype.kind in "biu"
-        if host and not is_traced(column):
-            column = np.asarray(column)
-        if isinstance(column, np.ndarray) and len(shape) == 1:  # a batch is too large to copy
-            column = np.array(column, np.float64)
-        return column if column.shape == shape else namespace(column).broadcast_to(column, shape)
-
-    return Rows(**{label: convert(column) for label, column in columns.items()})
-
-
-def _checked(rows: Rows) -> Rows:
-    if rows.time.ndim == 1 and not is_traced(rows):
-        problem = describe_bad_value(jax.tree.map(np.asarray, rows), None)
-        if problem:
-            raise DataError(problem)
-    return rows
 
 
 @jax.tree_util.register_pytree_node_class
@@ -87,8 +38,10 @@ class LifeData:
     LifeData(4 rows, 24 units, 4 failures)
     """
 
-    __slots__ = ("_rows",)
-    _rows: Rows
+    __slots__ = ("_origin", "_rows")
+    _rows: Rows | Ragged
+    _origin: Origin | None
+    """Absent from older pickles."""
 
     def __init__(
         self,
@@ -97,7 +50,8 @@ class LifeData:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
     ) -> None:
-        self._rows = _checked(_as_rows(time, event=event, count=count, entry=entry))
+        self._rows = checked(as_rows(time, event=event, count=count, entry=entry))
+        self._origin = origin_of(time)
 
     @classmethod
     def intervals(
@@ -117,22 +71,72 @@ class LifeData:
         """
         if upper is None:
             raise DataError("upper is missing; use inf for a unit still running")
-        rows = _checked(_as_rows(lower, "lower", upper=upper, count=count, entry=entry))
+        rows = checked(as_rows(lower, "lower", upper=upper, count=count, entry=entry))
+        origin = origin_of(lower)
         if not is_traced((rows.time, rows.upper)):
             lower, upper = np.asarray(rows.time), np.asarray(rows.upper)
             if np.all((lower == upper) | ((upper == np.inf) & (lower > -np.inf))):
                 rows = rows._replace(event=(lower == upper).astype(np.float64), upper=None)
-        return from_rows(rows)
+        return from_rows(rows, origin)
+
+    @classmethod
+    def rounded(
+        cls,
+        time: ArrayLike,
+        resolution: ArrayLike,
+        event: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        *,
+        to: Literal["nearest", "up", "down"] = "nearest",
+    ) -> "LifeData":
+        """Failure times rounded to steps of `resolution`, as the intervals that they stand for.
+
+        `to="up"` suits failures found at the next inspection, and "down" completed days or months.
+        No interval reaches below 0, unless a time does. Suspensions stay as they are.
+
+        >>> data = LifeData.rounded([0, 2, 5], 1, event=[1, 1, 0])
+        >>> print(data.time, data.upper)
+        [0.  1.5 5. ] [0.5 2.5 inf]
+        """
+        check_choice("to", to, ROUNDINGS)
+        rows = checked(as_rows(time, event=event, count=count))
+        return from_rows(as_intervals(rows, resolution, to), origin_of(time))
+
+    @classmethod
+    def groups(
+        cls,
+        time: ArrayLike,
+        by: Any,
+        event: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> "LifeData":
+        """A batch with a sample for each label in `by`, in the order in which they first come.
+
+        The groups may have any sizes. Results keep the labels, as the index of `to_frame()`.
+
+        >>> data = LifeData.groups([3, 5, 2, 4, 9], ["b", "b", "a", "a", "a"])
+        >>> print(data.labels, data.n, data["a"].time)
+        ('b', 'a') [2. 3.] [2. 4. 9.]
+        """
+        check_together("by", by, origin_of(time))
+        return from_rows(by_label(as_rows(time, event=event, count=count, entry=entry), by))
 
     @classmethod
     def stack(cls, samples: "Iterable[Data] | Mapping[Any, Data]") -> "LifeData":
         """Pad samples of different lengths into one batch, along a new first axis.
 
+        The keys of a mapping, or of a pandas `groupby`, become its `labels`.
+
         >>> LifeData.stack([[3, 5], [2, 4, 9]]).count
         array([[1., 1., 0.],
                [1., 1., 1.]])
         """
-        return from_rows(stack_rows(samples, axis=0))
+        parts, labels = samples_of(samples)
+        host = all(isinstance(x, np.ndarray) and x.ndim == 1 for x in jax.tree.leaves(parts))
+        if parts and host and (labels or is_wasteful(np.array([len(p.time) for p in parts]))):
+            return from_rows(end_to_end(parts, labels))
+        return from_rows(stacked(parts, axis=0))
 
     @classmethod
     def dropna(cls, array: ArrayLike) -> "LifeData":
@@ -143,46 +147,84 @@ class LifeData:
         """
         if isinstance(array, np.ma.MaskedArray):
             array = np.ma.filled(array.astype(np.float64), np.nan)
-        time = _as_rows(array).time
+        time = as_rows(missing_as_nan(array)).time
         present = ~namespace(time).isnan(time)
-        return from_rows(Rows(time, count=present.astype(time.dtype)))
+        return from_rows(Rows(time, count=present.astype(time.dtype)), origin_of(array))
+
+    @property
+    def _table(self) -> Rows:
+        return self._rows.padded() if isinstance(self._rows, Ragged) else self._rows
+
+    def _total(self, name: str) -> Numeric:
+        if isinstance(self._rows, Ragged):
+            return self._rows.totals(getattr(self._rows.rows, name))
+        return getattr(self._rows, name).sum(axis=-1)
+
+    @property
+    def labels(self) -> tuple[Hashable, ...] | None:
+        """The label of each sample, if the batch was made from groups."""
+        return self._rows.labels if isinstance(self._rows, Ragged) else None
 
     @property
     def time(self) -> Numeric:
         """Each row's failure or suspension time; for an interval, its lower end."""
-        return self._rows.time
+        return self._table.time
 
     @property
     def upper(self) -> Numeric:
         """The time by which each row had failed: infinite for a unit still running."""
-        return _widened(self._rows, "upper")
+        return widened(self._table, "upper")
 
     @property
     def event(self) -> Numeric:
         """1 for each row that failed, exactly or within an interval, and 0 for the others."""
-        return _widened(self._rows, "event")
+        return widened(self._table, "event")
 
     @property
     def count(self) -> Numeric:
         """The number of units in each row."""
-        return _widened(self._rows, "count")
+        return widened(self._table, "count")
 
     @property
     def entry(self) -> Numeric:
         """The age at which each row came under observation."""
-        return _widened(self._rows, "entry")
+        return widened(self._table, "entry")
 
     @property
     def n(self) -> Numeric:
         """The number of units in each sample."""
-        return self._rows.weight.sum(axis=-1)
+        return self._total("weight")
 
     @property
     def failures(self) -> Numeric:
         """The number of failures in each sample."""
-        return self._rows.failure_weight.sum(axis=-1)
+        return self._total("failure_weight")
+
+    def __len__(self) -> int:
+        return len(self._rows.sizes if isinstance(self._rows, Ragged) else self._rows.time)
+
+    def __getitem__(self, index: Any) -> "LifeData":
+        """Rows of one sample, or samples of a batch. A group may be named by a label of text."""
+        if isinstance(index, str):
+            return self[{label: i for i, label in enumerate(self.labels or ())}[index]]
+        if (isinstance(index, list) and index) or hasattr(index, "to_numpy"):
+            index = np.asarray(index)
+        rows = self._rows
+        if isinstance(rows, Ragged) and not (is_traced(index) or isinstance(index, tuple)):
+            chosen = np.arange(len(self))[index]
+            return from_rows(rows.select(chosen) if chosen.ndim else rows.one(chosen))
+        if isinstance(index, int) and not -len(self) <= index < len(self):  # JAX would clip it
+            raise IndexError(f"index {index} is out of range for a length of {len(self)}")
+        rows = jax.tree.map(jnp.asarray, self._table) if is_traced(index) else self._table
+        rows = jax.tree.map(lambda column: column[index], rows)
+        return from_rows(rows if rows.time.ndim else jax.tree.map(lambda x: x[None], rows))
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("LifeData is no array; take its .time")
 
     def __repr__(self) -> str:
+        if isinstance(self._rows, Ragged):
+            return f"LifeData({len(self):,} groups, {self._rows.sizes.sum():,} rows)"
         shape = getattr(self.time, "shape", None)
         if shape is None or len(shape) != 1 or is_traced(self):
             return f"LifeData(shape={shape})"
@@ -193,7 +235,7 @@ class LifeData:
             whole = isinstance(column, np.ndarray) and column.dtype.kind in "biu"
             return column.astype(np.float64) if whole else column
 
-        return Rows(*map(floating, self._rows)), None
+        return Rows(*map(floating, self._table)), None
 
     @classmethod
     def tree_unflatten(cls, _: None, columns: Iterable[Any]) -> "LifeData":
@@ -201,28 +243,22 @@ class LifeData:
 
 
 Data: TypeAlias = ArrayLike | LifeData
-"""A list, a NumPy or JAX array, a pandas or Polars Series, or a `LifeData`."""
+"""A list, a NumPy or JAX array, a pandas or Polars Series, an xarray, SciPy's `CensoredData`,
+or a `LifeData`."""
 
 
-def from_rows(rows: Rows) -> LifeData:
+def from_rows(rows: Rows | Ragged, origin: Origin | None = None) -> LifeData:
     data = object.__new__(LifeData)
-    data._rows = rows
+    data._rows, data._origin = rows, origin
     return data
 
 
-def _widened(rows: Rows, name: str) -> Any:
-    """A column, made up from the others if it is absent."""
-    column = getattr(rows, name)
-    if column is not None:
-        return column
-    xp = namespace(rows)
-    ones = xp.ones_like(rows.time)
-    if name == "upper":
-        event = _widened(rows, "event")
-        return xp.where(event == 1, rows.time, xp.where(event == 0, np.inf, np.nan))
-    if name == "event" and rows.upper is not None:
-        return xp.where(rows.upper < np.inf, ones, 0)
-    return 0 * ones if name == "entry" else ones
+def ragged_of(data: Any) -> Ragged | None:
+    return data._rows if isinstance(data, LifeData) and isinstance(data._rows, Ragged) else None
+
+
+def origin_of_data(data: Any) -> Origin | None:
+    return getattr(data, "_origin", None) if isinstance(data, LifeData) else origin_of(data)
 
 
 def _is_constant(column: Numeric | None, value: float) -> bool:
@@ -234,61 +270,44 @@ def _is_constant(column: Numeric | None, value: float) -> bool:
     return bool(np.all(column[(0,) * (column.ndim - 1)] == value) and np.all(column == value))
 
 
-def rows_of(data: Data) -> Rows:
-    """The rows of anything that counts as data, less the columns that say nothing."""
-    if not isinstance(data, LifeData):
-        return _as_rows(data, "data")
-    rows = data._rows
+def _without_idle_columns(rows: Rows) -> Rows:
+    if rows.time.ndim == 0:  # one row, as under a `vmap` over a sample
+        rows = jax.tree.map(lambda column: column[None], rows)
+    if rows.time.size == 0:
+        raise DataError(f"the data are empty: they have shape {rows.time.shape}")
     defaults = {"event": 1, "count": 1, "entry": 0}
     idle = [name for name, value in defaults.items() if _is_constant(getattr(rows, name), value)]
     return rows._replace(**dict.fromkeys(idle, cast(Any, None)))
 
 
-def with_events(rows: Rows) -> Rows:
-    """Complete rows in the form of censored ones, so that both share a compilation."""
-    if rows.upper is not None or rows.event is not None:
+def rows_of(data: Data, axis: SampleAxis = -1) -> Rows:
+    """Anything that counts as data, with its samples last and no column that says nothing."""
+    if ends := censored_ends(data):
+        data = LifeData.intervals(*ends)
+    rows = (
+        _without_idle_columns(data._table) if isinstance(data, LifeData) else as_rows(data, "data")
+    )
+    origin, last = origin_of_data(data), rows.time.ndim - 1
+    position = position_of(axis, rows.time.ndim, origin.dimensions if origin else ())
+    if position == last:
         return rows
-    return rows._replace(event=cast(Array, np.ones(rows.time.shape)))
+    if ragged_of(data):
+        raise DataError("axis does not apply to groups, whose samples are the groups")
+    return jax.tree.map(lambda column: namespace(column).moveaxis(column, position, last), rows)
 
 
-def pad_rows(rows: Rows, length: int) -> Rows:
-    """Lengthen the sample axis with rows of count 0."""
-
-    def pad(column: Numeric) -> Numeric:
-        xp = np if isinstance(column, np.ndarray) else jnp
-        filler = xp.zeros((*column.shape[:-1], length - column.shape[-1]), column.dtype)
-        return xp.concatenate([column, filler], axis=-1)
-
-    count: Any = np.ones(rows.time.shape) if rows.count is None else rows.count
-    return jax.tree.map(pad, rows._replace(count=count))
-
-
-def stack_rows(samples: Iterable[Data] | Mapping[Any, Data], axis: int) -> Rows:
-    """Stack samples along a new axis, with the columns and the length that all of them need."""
+def samples_of(samples: Any) -> tuple[list[Rows], tuple[Any, ...] | None]:
+    """The rows of each of several samples, and their labels if they have any."""
+    if hasattr(samples, "ngroups"):  # a pandas groupby
+        samples = dict(iter(samples))
     if not isinstance(samples, Iterable) or hasattr(samples, "columns"):
         raise DataError("samples must be a sequence or a mapping of samples")
-    parts = [rows_of(s) for s in (samples.values() if isinstance(samples, Mapping) else samples)]
-    if not parts:
-        raise DataError("the data are empty: there are no samples")
-    names = {name for p in parts for name in Rows._fields if getattr(p, name) is not None}
-    if "upper" in names:
-        names.discard("event")
-    parts = [Rows(**{name: _widened(part, name) for name in names}) for part in parts]
-    lengths = {part.time.shape[-1] for part in parts}
-    if len(lengths) > 1:
-        with under_mesh_of(parts):
-            parts = [pad_rows(part, max(lengths)) for part in parts]
-
-    def join(*columns: Numeric) -> Numeric:
-        xp = namespace(columns)
-        if xp is jnp:  # host columns take the precision of the JAX ones
-            dtype = jnp.result_type(float, *(c for c in columns if isinstance(c, jax.Array)))
-            columns = tuple(jnp.asarray(column, dtype) for column in columns)
-        return xp.stack(xp.broadcast_arrays(*columns), axis=axis)
-
-    try:
-        with under_mesh_of(parts):
-            return jax.tree.map(join, *parts)
-    except ValueError:
-        shapes = ", ".join(str(part.time.shape[:-1]) for part in parts)
-        raise DataError(f"the samples have mismatched batch shapes: {shapes}") from None
+    if not isinstance(samples, Mapping):
+        return [rows_of(sample) for sample in samples], None
+    parts = []
+    for label, sample in samples.items():
+        try:
+            parts.append(rows_of(sample))
+        except DataError as error:
+            raise DataError(f"group {label!r}: {error}") from None
+    return parts, tuple(samples)

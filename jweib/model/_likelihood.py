@@ -5,24 +5,22 @@ u = slope * v - offset. For two parameters v is log time and the slope is the sh
 the axis; a regression gives each row its own offset.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jweib.model._call import Call
-from jweib.model._data import Data, rows_of
 from jweib.model._rows import Rows, is_zero_mark, left_censored
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
-from jweib.model._weibull import Weibull, parameters_of
 from jweib.model._weibull_formulas import law_of
 from jweib.numerics._elementary import log_one_minus_exp, log_ratio
-from jweib.runtime._arrays import Numeric, namespace
-from jweib.runtime._errors import DataError
+
+_HEADROOM = 10.0  # in the log of a hazard, for the factors by which its derivatives exceed it
 
 Axis = Callable[[Array], tuple[Array, Array, Array]]
 """time -> (v, whether the time is inside the support, log dv/dtime). It must accept -inf."""
@@ -116,42 +114,31 @@ def log_likelihood(placed: Placed, slope: Array, offset: Array) -> Array:
     return jnp.sum(row_terms(placed, slope, offset), axis=0)
 
 
-def distribution_loglik(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array]:
-    """One sample's log-likelihood and fault. Parameters are scalars or have one value a row."""
+def distribution_terms(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+    """What each row adds under a law; which rows have no derivative; where the law is invalid.
+
+    Parameters are scalars or have one value a row.
+    """
     law, valid = law_of(parameters)
-    placed = place(rows, law.axis)
+    placed, no_offset = place(rows, law.axis), 0 * law.shape
     off_support = rows.failed & ~law.axis(rows.failed_by)[1]
     edge = jnp.where(placed.exact, law.edge_log_hazard(rows.time), -jnp.inf)
     edge = jnp.where(off_support, edge, 0)
-    inner = log_likelihood(
-        placed._replace(exact=placed.exact & ~off_support), law.shape, 0 * law.shape
-    )
-    total = inner + jnp.sum(jnp.where(jnp.isfinite(edge), rows.weight, 1) * edge)
-    bad_law = jnp.any(rows.live & ~valid)
-    fault = first_fault(data_fault(rows, None), (bad_law, Fault.BAD_PARAMETER))
-    return jnp.where(jnp.any(edge == -jnp.inf), -jnp.inf, total), fault
+    top = math.log(float(jnp.finfo(edge.dtype).max)) - _HEADROOM
+    steep = placed.lower.present & (law.shape * placed.lower.v > top)
+    # Beside a hazard that is about to overflow, the row's other terms are rounding.
+    fixed, shape = lax.stop_gradient((placed, law.shape))
+    huge = jnp.where(steep, -fixed.weight * exposure(fixed, shape, 0 * shape), 0)
+    tame = jax.tree.map(lambda x: jnp.where(steep, jnp.zeros_like(x), x), placed)
+    inner = row_terms(tame._replace(exact=tame.exact & ~off_support), law.shape, no_offset)
+    terms = inner + huge + jnp.where(jnp.isfinite(edge), rows.weight, 1) * edge
+    impossible = edge == -jnp.inf
+    return jnp.where(impossible, -jnp.inf, terms), steep | impossible, rows.live & ~valid
 
 
-def loglik(dist: Weibull, data: Data) -> Numeric:
-    """The log-likelihood of `data` under `dist`, one value a sample.
-
-    Parameters with fewer axes than the data belong to the samples of the batch, as those of a
-    batched fit do. Parameters with as many axes, the last of the sample's length (or 1), belong
-    to its rows, as those of a regression do. A failure outside the support gives -inf.
-
-    >>> print(f"{loglik(Weibull(1.0, 10.0), [5.0, 15.0]):.4f}")
-    -6.6052
-    """
-    if not isinstance(dist, Weibull):
-        raise DataError(f"dist must be a Weibull, not {type(dist).__name__}")
-    rows, parameters = rows_of(data), parameters_of(dist)
-    length = rows.time.shape[-1]
-    by_row = any(p.ndim >= rows.time.ndim and p.shape[-1] in (1, length) for p in parameters)
-    if by_row:
-        parameters = jax.tree.map(lambda p: namespace(p).atleast_1d(p), parameters)
-        call = Call(rows, [p[..., 0] for p in parameters])
-        each = call.spread_rows(parameters)
-    else:
-        call = Call(rows, parameters)
-        each = call.parameters[0]
-    return call.finish(*call.map(distribution_loglik, call.rows, each))[0]
+def distribution_loglik(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array]:
+    """One sample's log-likelihood and fault. If any row has no derivative, neither has the sum."""
+    terms, flat, bad_law = distribution_terms(rows, parameters)
+    total = jnp.where(jnp.any(terms == -jnp.inf), -jnp.inf, terms.sum())
+    fault = first_fault(data_fault(rows, None), (bad_law.any(), Fault.BAD_PARAMETER))
+    return jnp.where(flat.any(), lax.stop_gradient(total), total), fault

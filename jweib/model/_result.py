@@ -2,7 +2,9 @@
 
 import dataclasses
 import html
-from collections.abc import Iterator, Sequence
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, dataclass_transform
 
 import jax
@@ -20,13 +22,18 @@ _Class = TypeVar("_Class", bound=type)
 _CODES = {"status": Status, "case": Case}
 
 
-Axes: TypeAlias = tuple[tuple[str, Sequence[Any]], ...]
+Axes: TypeAlias = tuple[tuple[Any, Sequence[Any]], ...]
 """The name and the values of each leading axis that has them."""
+
+
+def optional_label(default: Any) -> Any:
+    """A private static field, which older pickles lack."""
+    return dataclasses.field(default=default, repr=False, metadata={"static": True})
 
 
 def leading_axes() -> Any:
     """The field `_axes`, for a result that keeps them through JAX's transforms."""
-    return dataclasses.field(default=(), repr=False, metadata={"static": True})
+    return optional_label(())
 
 
 def label() -> Any:
@@ -59,6 +66,22 @@ def _format(name: str, value: Any) -> str:
     return " ".join(text.split())
 
 
+def _shortened(values: Sequence[Any]) -> str:
+    cells = [*values[:3], "...", *values[-3:]] if len(values) > 12 else values
+    return f"({', '.join(map(str, cells))})"
+
+
+def as_json(value: Any) -> Any:
+    """Plain containers and numbers. JSON has no NaN or infinity, so they become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: as_json(inner) for name, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(as_json, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, Result):
         yield from ((f"{name}.{inner}", leaf) for inner, leaf in value._items())
@@ -66,6 +89,8 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from ((f"{name}.{p}", getattr(value, p)) for p in ("shape", "scale", "loc"))
     else:
         for path, leaf in jax.tree.leaves_with_path(value):
+            if callable(leaf):  # as the activation of a network
+                continue
             inner = jax.tree_util.keystr(path, simple=True, separator=".")
             yield f"{name}.{inner}" if path else name, leaf
 
@@ -82,6 +107,9 @@ class Result:
     def _notes(self) -> list[str]:
         """Sentences printed under the numbers."""
         return []
+
+    def _reconcile(self, parts: Sequence[Any]) -> None:
+        """Mend the labels of a result that was joined from these, and took those of the first."""
 
     def _items(self) -> Iterator[tuple[str, Any]]:
         """Every public field by name, with nested results and pytrees flattened."""
@@ -111,6 +139,10 @@ class Result:
             for name, value in self._items()
         }
 
+    def to_json(self) -> str:
+        """`to_dict()` as strict JSON, in which NaN and infinity are null."""
+        return json.dumps(as_json(self.to_dict()), default=str)
+
     def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with a row for each sample, cell of a study's grid, and group.
 
@@ -118,15 +150,19 @@ class Result:
         """
         pandas = require("pandas", "pandas", "to_frame")
         rows, groups = self._row_shape(), self._groups()
-        axes: list[tuple[str | None, Sequence[Any]]] = list(self._axes)
-        axes += [(None, range(length)) for length in rows[len(axes) :]]
-        if groups is not None:
-            rows, axes = (*rows, len(groups)), [*axes, ("group", groups)]
+        if groups is None:
+            return pandas.DataFrame(self._columns(rows), index=self._index(rows))
+        index = self._index(rows, ("group", groups))
+        return pandas.DataFrame(self._columns((*rows, len(groups))), index=index)
+
+    def _index(self, rows: tuple[int, ...], *last: tuple[str, Sequence[Any]]) -> Any:
+        """The pandas index of these leading axes, and of any `last` one."""
+        pandas = require("pandas", "pandas", "a frame")
+        axes = [*self._axes, *((None, range(n)) for n in rows[len(self._axes) :]), *last]
         levels = [pandas.Index(values, name=name, tupleize_cols=False) for name, values in axes]
-        index = (
+        return (
             pandas.MultiIndex.from_product(levels) if len(levels) > 1 else next(iter(levels), None)
         )
-        return pandas.DataFrame(self._columns(rows), index=index)
 
     def _groups(self) -> Sequence[Any] | None:
         """The labels along the last axis of the fields that have a value for each group."""
@@ -147,7 +183,8 @@ class Result:
         return table
 
     def _lines(self) -> list[tuple[str, str]]:
-        grid = [(name, _format(name, values)) for name, values in self._axes if name != "replicate"]
+        axes = ((str(name), values) for name, values in self._axes if name != "replicate")
+        grid = [(name, _shortened(values)) for name, values in axes]
         return grid + [(name, _format(name, value)) for name, value in self._items()]
 
     def __str__(self) -> str:

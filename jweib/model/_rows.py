@@ -1,11 +1,13 @@
 """The form in which kernels see life data."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jweib.runtime._arrays import namespace
+from jweib.runtime._arrays import Numeric, namespace
 
 
 class Rows(NamedTuple):
@@ -67,3 +69,37 @@ def is_zero_mark(rows: Rows, column: Array) -> Array:
 def left_censored(rows: Rows) -> Array:
     """Which rows of interval data have no lower end."""
     return (is_zero_mark(rows, rows.time) | (rows.time == -np.inf)) & (rows.upper != rows.time)
+
+
+def widened(rows: Rows, name: str) -> Any:
+    """A column, made up from the others if it is absent."""
+    column = getattr(rows, name)
+    if column is not None:
+        return column
+    xp = namespace(rows)
+    ones = xp.ones_like(rows.time)
+    if name == "upper":
+        event = widened(rows, "event")
+        return xp.where(event == 1, rows.time, xp.where(event == 0, np.inf, np.nan))
+    if name == "event" and rows.upper is not None:
+        return xp.where(rows.upper < np.inf, ones, 0)
+    return 0 * ones if name == "entry" else ones
+
+
+def with_events(rows: Rows) -> Rows:
+    """Complete rows in the form of censored ones, so that both share a compilation."""
+    if rows.upper is not None or rows.event is not None:
+        return rows
+    return rows._replace(event=cast(Array, np.ones(rows.time.shape)))
+
+
+def pad_rows(rows: Rows, length: int) -> Rows:
+    """Lengthen the sample axis with rows of count 0."""
+
+    def pad(column: Numeric) -> Numeric:
+        xp = np if isinstance(column, np.ndarray) else jnp
+        filler = xp.zeros((*column.shape[:-1], length - column.shape[-1]), column.dtype)
+        return xp.concatenate([column, filler], axis=-1)
+
+    count: Any = np.ones(rows.time.shape) if rows.count is None else rows.count
+    return jax.tree.map(pad, rows._replace(count=count))

@@ -73,6 +73,12 @@ class Fault(IntEnum):
         " must give positive shapes and scales, for padding rows too, with every failure inside"
         " the support and no overflow",
     )
+    NO_COMMON_GRID = (
+        111,
+        "there is no test of fit for these left- or interval-censored data: every failure must lie"
+        " in a cell of one common grid, or every unit have been inspected just once, but here"
+        " intervals overlap or exact times are mixed in",
+    )
 
     NO_FAILURES = (
         200,
@@ -104,7 +110,7 @@ class Fault(IntEnum):
     TIED_MINIMUM = (
         207,
         "case B: the likelihood has no interior maximum, and too many failures are tied at the"
-        " minimum for the bias reduction; give rounded values as intervals (LifeData.intervals)",
+        " minimum for the bias reduction; give rounded values as intervals with LifeData.rounded",
     )
     LOC_AT_INSPECTION = (
         208,
@@ -139,8 +145,17 @@ class Fault(IntEnum):
         "the time is at or below the fitted loc, where a Wald bound on the reliability would have"
         " no width; use method='likelihood'",
     )
+    TOO_FEW_INSPECTIONS = (
+        216,
+        "a test of fit needs at least 3 different interval ends, since some Weibull law fits any 2",
+    )
 
     NOT_CONVERGED = UNEXPLAINED, "the solver did not converge within its limit of steps"
+    ROUNDING = (
+        301,
+        "with so many failures, float32 has too few digits for this method; pass NumPy arrays or"
+        " float64, or for bounds use method='wald'",
+    )
 
     def error(self, detail: str | None = None) -> ValueError:
         invalid = self // FAULTS_PER_STATUS == Status.INVALID_DATA

@@ -14,6 +14,13 @@ from jweib.model._status import Fault, first_fault
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._errors import DataError
 
+_ZERO_TIME = (
+    "if they were too small to measure, make them left-censored with LifeData.rounded; if times can"
+    " be negative, use fit3"
+)
+_ZERO_INTERVAL = "otherwise give an upper limit above it, such as the instrument's resolution"
+_MOST_ROUNDING = 0.03  # in a log-likelihood; it moves a bound by under 1% of the interval's width
+
 
 def _rules(rows: Rows, loc: Numeric | None) -> Iterator[tuple[str, Numeric, str]]:
     """Each rule as (column, where it is broken, why). With `loc` None any real time is allowed."""
@@ -55,16 +62,20 @@ def _rules(rows: Rows, loc: Numeric | None) -> Iterator[tuple[str, Numeric, str]
             "time" if upper is None else "upper",
             rows.failed_by <= loc,
             "a failure at or before loc (zero unless given) makes the likelihood unbounded;"
-            " give it as left-censored with LifeData.intervals, or use fit3",
+            " if such values are a separate fraction, as calms or units dead on arrival are, leave"
+            f" them out; {_ZERO_TIME if upper is None else _ZERO_INTERVAL}",
         )
+
+
+def broken_rows(rows: Rows, loc: Array | None) -> Array:
+    return rows.live & reduce(or_, (where for _, where, _ in _rules(rows, loc)))
 
 
 def data_fault(rows: Rows, loc: Array | None) -> Array:
     """The fault code of one sample's values."""
-    broken = reduce(or_, (where for _, where, _ in _rules(rows, loc)))
     return first_fault(
         (False if loc is None else ~jnp.isfinite(loc), Fault.BAD_PARAMETER),
-        (jnp.any(broken & rows.live, axis=0), Fault.BAD_VALUE),
+        (jnp.any(broken_rows(rows, loc), axis=0), Fault.BAD_VALUE),
         (False if rows.count is None else ~jnp.any(rows.live, axis=0), Fault.EMPTY),
     )
 
@@ -82,6 +93,15 @@ def describe_bad_value(
             shown += " (infinite)" if np.isinf(value) else ""
             others = f" (and {found.size - 1:,} more)" if found.size > 1 else ""
             return f"{name} is {shown} {place(found[0])}{others}: {advice}"
+    if loc is not None and rows.time.dtype.kind == "f":
+        tiny = np.flatnonzero(
+            rows.live & (rows.time > 0) & (rows.time < np.finfo(rows.time.dtype).tiny)
+        )
+        if tiny.size:
+            return (
+                f"time is {rows.time[tiny[0]]:g} {place(tiny[0])}: it is so small (subnormal) that"
+                " it counts as 0; use a smaller unit of time"
+            )
     return None
 
 
@@ -96,3 +116,13 @@ def require_plain(rows: Rows, method: str) -> None:
 def count_fault(rows: Rows) -> Array:
     """The fault code for methods that need whole counts."""
     return first_fault((jnp.any(rows.weight % 1 != 0, axis=0), Fault.FRACTIONAL_COUNT))
+
+
+def rounding_fault(rows: Rows, demand: float = 1.0) -> Array:
+    """The fault code for methods that subtract sums over all the failures, `demand` times over."""
+    if rows.time.dtype != np.float32:
+        return first_fault()
+    xp, failures = namespace(rows), rows.failure_weight.sum()
+    size = failures * (1 + xp.log(rows.weight.sum() / failures))  # of the log-likelihood, roughly
+    lost = demand * float(np.finfo(np.float32).eps) * size > _MOST_ROUNDING
+    return first_fault((lost, Fault.ROUNDING))

@@ -114,6 +114,12 @@ class Weibull:
 
         As in SciPy, `size` is the shape of the result, and broadcasts with the parameters.
         """
+        single = size is None and not any(map(np.ndim, self._parameters))
+        if single and type(key) is int and key > 1:
+            warn(
+                f"sample({key}) is one draw with the seed {key}; for {key} draws give a key and a"
+                f" size, as in sample(0, {key}), and for one give size=()"
+            )
         key = as_key(key)
         sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
         size = tuple(whole_number("size", length, 0, _MAX_DRAWS) for length in sizes)

@@ -11,8 +11,9 @@ from jweib.estimation._three_parameter import profile_curve
 from jweib.inference._interval import interval
 from jweib.model._arguments import probability
 from jweib.model._call import Call
-from jweib.model._data import Data, from_rows, pad_rows, rows_of
-from jweib.model._likelihood import loglik
+from jweib.model._data import Data, from_rows, rows_of
+from jweib.model._loglik import loglik
+from jweib.model._rows import pad_rows
 from jweib.model._status import Case
 from jweib.model._weibull import Weibull
 from jweib.plot._canvas import Axes, add_legend, labelled_axes, log_time_axis

@@ -28,6 +28,8 @@ def one_sample(data: Data) -> LifeData:
 
 def named(groups: Any) -> list[tuple[str, str, Any]]:
     """(label with a separator, colour, item) for one item or a mapping of them."""
+    if isinstance(groups, LifeData) and groups.labels:
+        groups = {label: groups[i] for i, label in enumerate(groups.labels)}
     items = groups.items() if isinstance(groups, Mapping) else [(None, groups)]
     if not items:
         raise DataError("there is nothing to plot: the mapping is empty")

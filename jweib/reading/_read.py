@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jweib.model._conversion import as_intervals
 from jweib.model._data import LifeData
 from jweib.model._rows import Rows
 from jweib.model._validation import describe_bad_value
@@ -48,6 +49,13 @@ class Reading(NamedTuple):
         for index, label in enumerate(self.labels or ()):
             members.setdefault(label, []).append(index)
         return {label: self.data(indices) for label, indices in members.items()}
+
+    def rounded(self, resolution: float, to: str) -> Self:
+        if self.rows.upper is not None:
+            raise DataError(f"{self.source}: --resolution is for exact times, but it has intervals")
+        way = "to the nearest" if to == "nearest" else f"{to} to a step of"
+        notes = [*self.notes, f"failures as intervals, rounded {way} {resolution:g}"]
+        return self._replace(rows=as_intervals(self.rows, resolution, to), notes=notes)
 
     def check(self, loc: float | None) -> None:
         """Raise, with its line, the first value that a fit with this known loc would refuse."""

@@ -1,6 +1,6 @@
 """Which method of inference holds for which data, shared by `interval` and `shape_test`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -12,7 +12,7 @@ from jweib.model._ordering import is_censored, is_type_two
 from jweib.model._result import Result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
-from jweib.model._validation import require_plain
+from jweib.model._validation import require_plain, rounding_fault
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._stages import branch
 
@@ -41,10 +41,14 @@ def settle_method(method: BoundsMethod, rows: Rows) -> BoundsMethod:
 
 
 def method_fault(method: BoundsMethod, rows: Rows) -> Array:
-    if method == "exact":
-        few = rows.failure_weight.sum() < 2
-        return first_fault((~is_type_two(rows), Fault.NOT_TYPE_TWO), (few, Fault.ONE_FAILURE_TIME))
-    return first_fault((method in ("vertex", "edge") and is_censored(rows), Fault.CENSORED))
+    if method in ("vertex", "edge"):
+        return first_fault((is_censored(rows), Fault.CENSORED))
+    rounding = first_fault() if method == "wald" else rounding_fault(rows)
+    if method != "exact":
+        return rounding
+    few = rows.failure_weight.sum() < 2
+    kind = ~is_type_two(rows), Fault.NOT_TYPE_TWO
+    return first_fault(kind, (few, Fault.ONE_FAILURE_TIME), rounding)
 
 
 def by_method(
@@ -70,6 +74,10 @@ class NamesItsMethod(Result):
             return self._method
         names = np.where(np.asarray(self._exact), "exact", "likelihood")
         return str(names.flat[0]) if np.all(names == names.flat[0]) else names
+
+    def _reconcile(self, parts: Sequence[Any]) -> None:
+        if len({part._method for part in parts}) > 1:
+            object.__setattr__(self, "_method", "auto")
 
     def _items(self) -> Iterator[tuple[str, Any]]:
         yield from super()._items()

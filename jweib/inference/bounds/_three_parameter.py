@@ -23,6 +23,7 @@ from jweib.inference.bounds._wald import standard_error
 from jweib.model._likelihood import log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._status import Case, Fault, first_fault
+from jweib.model._validation import rounding_fault
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import find_root, golden_maximum
 from jweib.numerics._tolerances import Tolerance
@@ -208,7 +209,8 @@ def three_parameter_bounds(
     rows: Rows, fit: Estimate3, of: Choice, requests: Request, *, method: BoundsMethod
 ) -> tuple[Answers, Array]:
     estimates, below = each(_estimate, fit, of, over=requests.at)
-    fault = first_fault(regularity_fault(fit), (method == "wald" and below.any(), Fault.BELOW_LOC))
+    own = (below.any(), Fault.BELOW_LOC) if method == "wald" else rounding_fault(rows)
+    fault = first_fault(regularity_fault(fit), own)
     loglik = namespace(fit).where(fault == 0, fit.loglik, np.nan)  # solvers stop at NaN
     fit = fit._replace(loglik=loglik)
     if method == "wald":

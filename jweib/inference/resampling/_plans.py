@@ -26,7 +26,7 @@ _MAX_FAILURES = 10_000_000
 
 
 @stage
-def _stream(invariant: Array) -> Array:
+def stream_of(invariant: Array) -> Array:
     digits = 2.0**16 if invariant.dtype == jnp.float64 else 2.0**7
     return jnp.nan_to_num(jnp.floor(jnp.log(lax.stop_gradient(invariant)) * digits) % 2**22)
 
@@ -52,7 +52,9 @@ class Plan(NamedTuple):
         if not always and self.hazards is None:
             return self
         chosen = always | (self.stop == np.inf)
-        return self._replace(stream=namespace(self, invariant).where(chosen, _stream(invariant), 0))
+        return self._replace(
+            stream=namespace(self, invariant).where(chosen, stream_of(invariant), 0)
+        )
 
 
 class Layout(NamedTuple):

@@ -1,0 +1,109 @@
+"""Functions of one sample on labelled batches: groups of any sizes, and xarrays."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+from jweib.model._call import FailedSamples
+from jweib.model._containers import position_of
+from jweib.model._data import from_rows, origin_of_data, ragged_of
+from jweib.model._ragged import Ragged, is_wasteful
+from jweib.model._result import Axes, Result, with_axes
+from jweib.model._weibull import Weibull
+from jweib.runtime._arrays import is_traced, namespace
+from jweib.runtime._errors import gathering_warnings, warn
+
+_Arguments = ParamSpec("_Arguments")
+_Out = TypeVar("_Out")
+
+_BY_SAMPLE = "shape", "loc", "dist"
+
+
+def _can_split(arguments: dict[str, Any], groups: int) -> bool:
+    """Whether no argument has a value for each row, or adds an axis to the batch."""
+    if arguments.keys() & {"covariates", "model"} or arguments.get("axis", -1) != -1:
+        return False
+    if arguments.get("pointwise") or arguments.get("per") == "row":
+        return False
+    given = (arguments[name] for name in _BY_SAMPLE if name in arguments)
+    leaves = (x for v in given for x in (jax.tree.leaves(v) if isinstance(v, Weibull) else [v]))
+    return all(np.shape(leaf) in ((), (groups,)) for leaf in leaves)
+
+
+def _part(value: Any, chosen: np.ndarray) -> Any:
+    if isinstance(value, Weibull):
+        return jax.tree.map(lambda leaf: _part(leaf, chosen), value)
+    return namespace(value).asarray(value)[chosen] if np.ndim(value) else value
+
+
+def _by_size(function: Callable[..., Any], arguments: dict[str, Any], ragged: Ragged) -> Any:
+    """Call `function` on the groups of each like size, and join its answers and its warnings."""
+    parts, members, said = [], [], []
+    for chosen, rows in ragged.batches():
+        own = {name: _part(arguments[name], chosen) for name in _BY_SAMPLE if name in arguments}
+        with gathering_warnings() as gathered:
+            parts.append(function(**arguments | own | {"data": from_rows(rows)}))
+        members.append(chosen)
+        said += [
+            x._replace(first=(int(chosen[x.first[0]]),)) if isinstance(x, FailedSamples) else x
+            for x in gathered
+        ]
+    if failures := sorted((x for x in said if isinstance(x, FailedSamples)), key=lambda x: x.first):
+        warn(failures[0]._replace(failed=sum(x.failed for x in failures), size=len(ragged.sizes)))
+    for message in dict.fromkeys(x for x in said if not isinstance(x, FailedSamples)):
+        warn(message)
+    order = np.argsort(np.concatenate(members))
+    columns = zip(*map(jax.tree.leaves, parts), strict=True)
+    leaves = [namespace(column).concatenate(column)[order] for column in columns]
+    joined = jax.tree.unflatten(jax.tree.structure(parts[0]), leaves)
+    if isinstance(joined, Result):
+        joined._reconcile(parts)
+    return joined
+
+
+def _on_groups(function: Callable[..., Any], arguments: dict[str, Any], ragged: Ragged) -> Any:
+    apart = is_wasteful(ragged.sizes) and _can_split(arguments, len(ragged.sizes))
+    with gathering_warnings() as gathered:
+        out = _by_size(function, arguments, ragged) if apart else function(**arguments)
+    for message in gathered:
+        if isinstance(message, FailedSamples) and ragged.labels:
+            message = message._replace(name=f"group {ragged.labels[message.first[-1]]!r}")
+        warn(message)
+    return out
+
+
+def _axes(data: Any, axis: Any) -> Axes:
+    """The names and labels of a batch's axes, if it has any."""
+    if ragged := ragged_of(data):
+        return ((ragged.name, ragged.labels),) if ragged.labels else ()
+    origin = origin_of_data(data)
+    if origin is None or not origin.dimensions:
+        return ()
+    with gathering_warnings():
+        sample = position_of(axis, len(origin.dimensions), origin.dimensions)
+    return tuple((d.name, tuple(d.values)) for i, d in enumerate(origin.dimensions) if i != sample)
+
+
+def labelled(function: Callable[_Arguments, _Out]) -> Callable[_Arguments, _Out]:
+    """For a public function with the arguments `data` and `axis`."""
+    signature = inspect.signature(function)
+    place = list(signature.parameters).index("data")
+
+    @wraps(function)
+    def call(*args: _Arguments.args, **options: _Arguments.kwargs) -> _Out:
+        data = args[place] if len(args) > place else options.get("data")
+        if ragged := ragged_of(data):
+            out = _on_groups(function, signature.bind(*args, **options).arguments, ragged)
+        else:
+            out = function(*args, **options)
+        axes = _axes(data, options.get("axis", -1))
+        if axes and isinstance(out, Result) and not is_traced(out):
+            sizes = tuple(len(values) for _, values in axes)
+            with_axes(out, axes if np.shape(getattr(out, "status", 0)) == sizes else ())
+        return out
+
+    return call
