@@ -8,6 +8,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import jax
@@ -18,6 +19,7 @@ from tqdm import tqdm
 
 import jweib
 from jweib import LifeData
+from jweib.model._cautions import HEAVY_TIES, tie_index
 
 Rng = np.random.Generator
 Sampler = Callable[[Rng, int], LifeData]
@@ -223,6 +225,58 @@ def life_tests() -> str:
     return table(["", *(f"{share:.0%} failing" for share in over["share"])], rows)
 
 
+def ties() -> str:
+    """Rounded times, taken as exact."""
+    b10, rows = truths(SHAPE)["B10"][1], []
+    for n, index in product((10, 30, 1000), (0.05, 0.15, 0.5)):
+        step = np.sqrt(index / n / 0.443)  # the cubed density integrates to 0.443
+        life = np.random.default_rng(n).weibull(SHAPE, (2 * FEWER, n))
+        nearest, up = np.maximum(np.round(life / step), 1) * step, np.ceil(life / step) * step
+        test, bounds = jweib.gof_test(nearest), jweib.interval(up, "quantile", at=0.1)
+        rejected, missed = test.pvalue <= 0.05, bounds.covers(b10) == 0
+        quiet, quiet_up = (tie_index(x, None) <= HEAVY_TIES for x in (nearest, up))
+        shares = ~quiet, rejected, rejected & quiet, missed, missed & quiet_up
+        rows.append([f"n = {n}, index {index}", *(f"{100 * x.mean():.1f}" for x in shares)])
+    head = ["", "warned", "`gof_test` rejects", "and no warning", "B10 missed", "and no warning"]
+    return table(head, rows)
+
+
+def rounded() -> str:
+    def on_grid(step: float, stops: tuple[float, ...] = (np.inf,)) -> Sampler:
+        """Of lives whose scale is 7."""
+
+        def draw(rng: Rng, size: Any) -> LifeData:
+            life, stop = 7 * rng.weibull(SHAPE, size), rng.choice(stops, size)
+            time = np.minimum(np.ceil(life / step) * step, stop)
+            return LifeData.rounded(time, step, life <= stop, to="up")
+
+        return draw
+
+    def inspected_once(ages: Callable[[Rng, Any], np.ndarray]) -> Sampler:
+        def draw(rng: Rng, size: Any) -> LifeData:
+            age = ages(rng, size)
+            failed = 7 * rng.weibull(SHAPE, size) <= age
+            return LifeData.intervals(np.where(failed, 0, age), np.where(failed, age, np.inf))
+
+        return draw
+
+    designs = {
+        "steps of 0.1": on_grid(0.1),
+        "steps of 1": on_grid(1),
+        "steps of 3": on_grid(3),
+        "steps of 1, stopped at 6": on_grid(1, (6,)),
+        "steps of 1, suspensions from 2 to 12": on_grid(1, tuple(range(2, 13))),
+        "inspected once, at one of 6 ages": inspected_once(lambda r, n: 2.0 * r.integers(1, 7, n)),
+        "inspected once, at any age": inspected_once(lambda r, n: r.uniform(1, 13, n)),
+    }
+    sizes, rows = (30, 100, 1000), []
+    for name, draw in tqdm(designs.items(), leave=False, disable=None):
+        rng = np.random.default_rng(zlib.crc32(name.encode()))
+        tests = [jweib.gof_test(draw(rng, (2 * FEWER, n)), n_resamples=39) for n in sizes]
+        rows.append([name, *(rate(test.pvalue <= 0.05, test.status == 0) for test in tests)])
+    return table(["", *by_size(sizes)], rows)
+
+
 def regression() -> str:
     def measure(n: int, share: float) -> str:
         rng, stress = np.random.default_rng(n), np.linspace(1, 2, n)
@@ -284,6 +338,8 @@ SECTIONS = [
     intervals,
     censoring,
     life_tests,
+    ties,
+    rounded,
     regression,
     three_tests,
     overlap,

@@ -8,7 +8,7 @@ import numpy as np
 
 from jweib.model._rows import Rows
 
-HEAVY_TIES = 0.25
+HEAVY_TIES = 0.15
 """Of `tie_index`. docs/calibration.md has the error rates on either side of it."""
 FRACTIONS = (
     "some counts are fractional, and tests and bounds take their sum for the number of"
