@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -57,10 +58,13 @@ def row(name: str, path: Path, options: dict[str, str]) -> list[str]:
     return [name, f"{ours:.2f}", f"{theirs:.2f}", f"{ratio:.1f}", f"{peak:.0f}", verdict]
 
 
-def write_files(folder: Path) -> None:
-    for index, (_, frame, options) in enumerate(files()):
+def write_files(folder: Path) -> list[tuple[str, dict[str, str]]]:
+    kinds = []
+    for index, (name, frame, options) in enumerate(files()):
+        kinds.append((name, options))
         text = frame.to_csv(index=False, **options).encode()
         (folder / f"{index}.csv").write_bytes(text[: text.rindex(b"\n", 0, SIZE) + 1])
+    return kinds
 
 
 if __name__ == "__main__":
@@ -68,8 +72,8 @@ if __name__ == "__main__":
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        write_files(folder := Path(name))
-        kinds = [(name, options) for name, _, options in files()]
+        with ProcessPoolExecutor(1) as pool:  # a process starts with its parent's peak memory
+            kinds = pool.submit(write_files, folder := Path(name)).result()
         rows = [row(name, folder / f"{i}.csv", options) for i, (name, options) in enumerate(kinds)]
     head = ["file", "jweib, s", "pandas, s", "ratio", "peak MB", "within 5 x and 1 GB"]
     print(text := table(head, rows))

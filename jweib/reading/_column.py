@@ -9,7 +9,7 @@ import numpy as np
 
 from jweib.reading._dates import is_date
 from jweib.reading._headers import role_of
-from jweib.reading._numbers import Cell, as_text
+from jweib.reading._numbers import Cell, as_text, plain_numbers
 from jweib.reading._spans import Span, any_span
 from jweib.reading._vocabulary import code_of
 from jweib.runtime._errors import DataError
@@ -28,33 +28,16 @@ def _numbered(piece: np.ndarray, places: dict[Cell, int]) -> np.ndarray:
     """Each cell's place in `places`, which gains the cells that it lacks."""
     index = None
     if piece.dtype != object and len(piece):
+        kind = "S8" if piece.itemsize <= 8 else piece.dtype
+        piece = piece.astype(kind).view(np.uint64) if kind == "S8" else piece  # faster to compare
         seen = np.unique(piece[:: len(piece) // 200 + 1])
         index = np.searchsorted(seen, piece).clip(max=len(seen) - 1)
         if (missed := seen[index] != piece).any():
-            seen = np.union1d(seen, piece[missed])
-            index = np.searchsorted(seen, piece)
-        piece = seen
+            others, places_among = np.unique(piece[missed], return_inverse=True)
+            index[missed], seen = len(seen) + places_among, np.concatenate([seen, others])
+        piece = seen.view(kind)
     found = np.array([places.setdefault(cell, len(places)) for cell in _cells(piece)], np.int32)
     return found if index is None else found[index]
-
-
-def _plain_numbers(piece: np.ndarray, decimal: str) -> np.ndarray:
-    """NaN for each cell that is more than digits, a decimal mark, a sign and an exponent."""
-    values = np.full(len(piece), np.nan)
-    if piece.dtype == object:
-        return values
-    table = np.full(256, ord("?"), np.uint8)
-    table[list(b"\0+-eE0123456789")], table[ord(decimal)] = list(b"\0+-eE0123456789"), ord(".")
-    octets = table[np.ascontiguousarray(piece).view(np.uint8)].reshape(len(piece), -1)
-    text = octets.view(piece.dtype)[:, 0]
-    plain = (np.strings.find(text, b"?") < 0) & (octets[:, 0] != 0)
-    for _ in range(2):
-        try:
-            values[plain] = text[plain].astype(np.float64)
-            break
-        except ValueError:  # as for `2000+` and `2-4`
-            plain &= ~((octets == ord("+")) | (octets == ord("-"))).any(axis=1)
-    return np.where(np.isinf(values), np.nan, values)
 
 
 @dataclass(eq=False)
@@ -164,7 +147,7 @@ class Column:
         """Plain numbers, and NaN for the rest; the distinct cells of the rest, and their places."""
         if len(set(self.sample)) <= _FEW_VALUES and len(self.coded[0]) <= _FIRST_ROWS:
             return np.full(len(self.lines), np.nan), *self.coded
-        values = [_plain_numbers(piece, decimal) for piece in self.pieces]
+        values = [plain_numbers(piece, decimal) for piece in self.pieces]
         places: dict[Cell, int] = {}
         index = [
             _numbered(p[np.isnan(v)], places) for p, v in zip(self.pieces, values, strict=True)

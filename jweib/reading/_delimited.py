@@ -11,8 +11,8 @@ from jweib.reading._grid import Block, Grid, Line, line_of
 from jweib.reading._numbers import is_number
 from jweib.runtime._errors import DataError
 
-_SNIFFED_LINES = 1000
-_TOP, _STRETCH = 1 << 16, 1 << 19  # characters
+_SNIFFED_LINES, _TOP_LINES = 1000, 200
+_TOP, _STRETCH = 1 << 15, 1 << 19  # characters
 _MOST_PADDING = 32  # how many times its text a matrix of equally wide cells may be
 _COMMENT = re.compile(r"#(\s|#|$)")
 _NOT_A_COMMENT = re.compile(r"# of \w+\s*[,;\t|]")  # a first column of counts
@@ -20,7 +20,8 @@ _NOT_A_COMMENT = re.compile(r"# of \w+\s*[,;\t|]")  # a first column of counts
 
 def _stretches(text: str) -> Iterator[str]:
     """Whole lines, cut outside quotes if their number shows where that is."""
-    start, size = 0, _TOP
+    top = re.match(rf"(?:.*\n){{0,{_TOP_LINES}}}", text)
+    start, size = 0, max(_TOP, top.end() if top else 0)
     while start < len(text):
         end = text.find("\n", start + size) + 1 or len(text)
         if text.count('"', start, end) % 2 and (close := text.find('"', end, end + _STRETCH)) > 0:
@@ -78,43 +79,47 @@ def _quotes_are_plain(octets: np.ndarray, delimiter: int) -> bool:
     return len(places) % 2 == 0 and bool(np.isin(beside, edges).all())
 
 
+def _parsed(lines: list[str], width: int, separator: str) -> np.ndarray | None:
+    delimiter = None if separator == " " else separator
+    try:
+        return np.loadtxt(lines, f"S{width}", None, delimiter, quotechar='"', ndmin=2)
+    except ValueError:
+        return None
+
+
 def _at_once(text: str, first: int, delimiter: str) -> Block | None:
     """Lines of one width, with no comment among them; else None."""
-    if text.startswith("#") or "\n#" in text or not delimiter.isascii() or not text.strip():
+    commented = "#" in text and (text.startswith("#") or "\n#" in text)
+    if commented or text.isspace() or not delimiter.isascii():
         return None
     if delimiter == " " and not text.isascii():
         return None
-    raw = text.removesuffix("\n").encode() + b"\n"
+    raw, quoted = (text if text.endswith("\n") else text + "\n").encode(), '"' in text
     octets, separator = np.frombuffer(raw, np.uint8), "\x01" if delimiter == "\n" else delimiter
-    breaks = octets == ord("\n")
-    line_ends = np.flatnonzero(breaks)
-    ends = np.flatnonzero(breaks | (octets == ord(separator)))
-    if '"' in text and not _quotes_are_plain(octets, ord(separator)):
+    if quoted and not _quotes_are_plain(octets, ord(separator)):
         return None
-    width = np.diff(line_ends if '"' in text else ends, prepend=-1).max()
+    ends = np.flatnonzero((octets == ord("\n")) | (octets == ord(separator)))
+    breaks = octets[ends] == ord("\n")
+    line_widths = np.diff(ends[breaks], prepend=-1)
+    widths = line_widths if quoted or breaks.all() else np.diff(ends, prepend=-1)
+    width, across = max(widths.max() - 1, 1), len(ends) // len(line_widths)
     if width * len(ends) > _MOST_PADDING * len(raw):
         return None
-    try:
-        cells = np.loadtxt(
-            raw.decode("latin-1").split("\n"),
-            f"S{width}",
-            delimiter=None if delimiter == " " else separator,
-            quotechar='"',
-            comments=None,
-            ndmin=2,
-        )
-    except ValueError:
+    numbers, lines = first + np.flatnonzero(line_widths > 1), raw[:-1].decode("latin-1")
+    even = len(numbers) * across == len(ends) and breaks[across - 1 :: across].all()
+    if even and not quoted and delimiter != " ":  # one long line spares a string for each
+        cells = _parsed([lines.replace("\n", separator)], width, separator)
+        cells = None if cells is None else cells.reshape(-1, across)
+    else:
+        cells = _parsed(lines.split("\n"), width, separator)
+    if cells is None or len(cells) != len(numbers):  # or a cell runs over several lines
         return None
-    numbers = first + np.flatnonzero(np.diff(line_ends, prepend=-1) > 1)
-    if len(numbers) != len(cells):  # a cell runs over several lines
-        return None
-    if " " in text or "\t" in text:
+    if quoted or " " in text or "\t" in text:
         cells = np.strings.strip(cells)
-    lengths = np.strings.str_len(cells)
-    block = Block(numbers, cells.astype(f"S{max(lengths.max(), 1)}", copy=False))
-    if lengths[:, 0].all():
-        return block
-    return Block(*(part[lengths.any(axis=1)] for part in block))
+        cells = cells.astype(f"S{max(np.strings.str_len(cells).max(), 1)}")
+    filled = cells.view(np.uint8)[:, :: cells.itemsize] != 0
+    block = Block(numbers, cells)
+    return block if filled[:, 0].all() else Block(*(part[filled.any(axis=1)] for part in block))
 
 
 def _respace_header(grid: Grid, raw: list[str]) -> None:

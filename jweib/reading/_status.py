@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -33,8 +34,11 @@ _NOTHING = "none", "na", "n/a", "nan", "null", "nil"
 _BLANK = "blank"
 
 
+@lru_cache(maxsize=4096)
 def sure_kind(cell: Cell) -> Kind | None:
     """What a cell says under any header."""
+    if not any(map(str.isalpha, as_text(cell))):
+        return None
     code, found = code_of(cell), words(cell)
     if code in known("failed"):
         return Kind.FAILED

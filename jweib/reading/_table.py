@@ -133,7 +133,8 @@ def _commented_header(grid: Grid, first: Line) -> Line | None:
 
 def _sections(grid: Grid) -> list[tuple[int, Kind]]:
     """Take out the labels, if a file has its failures and its suspensions in separate blocks."""
-    alone = [line for line in (*grid.lines, *grid.comments) if len(line.filled) == 1]
+    lines = (*grid.lines, *grid.comments)
+    alone = [line for line in lines if len(line.filled) == 1 and not is_number(line.filled[0])]
     labels = sorted(
         (x.number, kind) for x in alone if (kind := section_kind(x.filled[0])) is not None
     )
@@ -142,8 +143,8 @@ def _sections(grid: Grid) -> list[tuple[int, Kind]]:
         return []
     if labels[-1][0] < rows[0] or (len(labels) == 1 and labels[0][0] > rows[-1] and not grid.rest):
         return []
-    for lines in (grid.lines, grid.comments):
-        lines[:] = [line for line in lines if line.number not in dict(labels)]
+    for part in (grid.lines, grid.comments):
+        part[:] = [line for line in part if line.number not in dict(labels)]
     return labels
 
 

@@ -19,6 +19,7 @@ def _plain(text: str) -> str:
     return "".join(c for c in parts if not unicodedata.category(c).startswith("M"))
 
 
+@lru_cache(maxsize=4096)
 def code_of(cell: Cell) -> str:
     """A cell in canonical form, so that `1.0`, `Right-censored` and `Défaillance ` all match."""
     text = _plain(as_text(cell)).casefold().replace("\u0131", "i").strip()

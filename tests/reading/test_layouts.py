@@ -16,6 +16,7 @@ from tables import text, units, workbook
 
 from jweib import DataError, read, read_groups
 from jweib.reading import _delimited
+from jweib.reading._numbers import plain_numbers
 
 FILES = Path(__file__).with_name("files")
 EXPECTED = json.loads((FILES / "expected.json").read_text())
@@ -363,3 +364,13 @@ def test_the_fast_parser_agrees_with_the_careful_one(seed, monkeypatch):
     lines[2900] = delimiter.join(["1e999", "1", "x"])
     with pytest.raises(DataError, match=f"line {chr(10).join(lines[:2901]).count(chr(10)) + 1},"):
         text("\n".join(lines))
+
+
+def test_numbers_in_bulk_round_as_python_does():
+    rng = np.random.default_rng(0)
+    cells = [f"{x:.{rng.integers(12)}f}" for x in 10 ** rng.uniform(-3, 9, 5000)]
+    cells += [".5", "5.", "-2.5", "1e3", "007"]
+    others = ["", ".", "1.2.3", "1,5", "nan", "1_0", "1e999"]
+    found = plain_numbers(np.array(cells + others, "S"), ".")
+    assert np.isnan(found[len(cells) :]).all()
+    assert np.array_equal(plain_numbers(np.array(cells, "S"), "."), list(map(float, cells)))
