@@ -47,6 +47,7 @@ _FIELDS = ("shape", "scale", "loc", "loglik")
 _SCALE_FRACTION = -np.expm1(-1.0)  # the scale is this quantile of the age
 _RESAMPLED_ROWS = {2: 10**8, 3: 5 * 10**6}  # by parameters: a few seconds' worth
 _RESAMPLES = {2: 9999, 3: 1999}
+_MOST_FAILURES = {2: 2_000_000, 3: 200_000}  # for a test that only comes along with a fit
 _MOST_PAIRED_GROUPS = 10
 
 
@@ -142,9 +143,17 @@ def lives(data: LifeData, settings: Settings) -> Record:
 
 
 def _goodness_later(data: LifeData, parameters: Parameters, settings: Settings) -> Part:
+    def test() -> Record:
+        simulated = rows_of(data).plain and data.failures < data.n and settings.resamples is None
+        if simulated and data.failures > _MOST_FAILURES[parameters]:
+            raise DataError(
+                "with so many failures its simulation takes many minutes; give --resamples 199 to"
+                " wait for it"
+            )
+        return goodness(data, parameters, settings)
+
     return start(
-        f"Simulating the test of fit with {parameters} parameters",
-        lambda: _or_reason(lambda: goodness(data, parameters, settings)),
+        f"Simulating the test of fit with {parameters} parameters", lambda: _or_reason(test)
     )
 
 

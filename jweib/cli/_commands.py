@@ -11,7 +11,7 @@ from jweib.cli import _analysis as analysis
 from jweib.cli import _report as report
 from jweib.cli import _sections as sections
 from jweib.cli._analysis import Answer, Record, Settings
-from jweib.cli._console import in_flags, printable, show, waiting
+from jweib.cli._console import in_flags, show, tell_person, waiting
 from jweib.cli._destination import write_atomically
 from jweib.cli._parts import Parts
 from jweib.inference._options import STATISTICS
@@ -31,11 +31,11 @@ def _fit(args: argparse.Namespace, readings: list[Reading], settings: Settings) 
     if args.parameters and any(value is not None for value in two_only):
         raise DataError("--method, --shape, --loc and --bounds apply only to two parameters")
     fits = analysis.three_alone if args.parameters else analysis.both_fits
-    return fits(readings[0].data(), settings)
+    return fits(readings[0].merged(), settings)
 
 
 def _test(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
-    data = readings[0].data()
+    data = readings[0].merged()
     record: Record = analysis.totals(data) | {
         "parameters": args.parameters,
         "gof": [],
@@ -108,9 +108,9 @@ def _output(args: argparse.Namespace, files: list[Columns]) -> Iterator[str]:
     if given.get("json"):
         record = as_json(compute(args, readings, settings))
         read = [{"source": r.source, "notes": r.notes, "warnings": r.doubts} for r in readings]
-        for reading in readings:  # for the person beside the program that takes the JSON
+        for reading in readings:
             for doubt in reading.doubts:
-                print(printable(f"jweib: warning: {reading.source}: {doubt}"), file=sys.stderr)
+                tell_person(f"jweib: warning: {reading.source}: {doubt}")
         yield json.dumps({"reading": read} | record, indent=2, allow_nan=False)
         return
     opening = sections.text_pieces(map(sections.reading_section, readings), first=True)

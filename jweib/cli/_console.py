@@ -31,6 +31,12 @@ def show(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
+def tell_person(text: str) -> None:
+    """On a terminal only, for whoever sits beside a program that takes the output."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        print(printable(text), file=sys.stderr)
+
+
 def _redraw() -> None:
     width = shutil.get_terminal_size().columns - 1  # a line that wraps cannot be rubbed out
     line = f"{printable(_labels[-1])} ..." if _labels else ""

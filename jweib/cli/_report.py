@@ -135,7 +135,7 @@ def _groups(reading: Reading, settings: analysis.Settings) -> list[str]:
 
 def render(reading: Reading, settings: analysis.Settings) -> str:
     require("matplotlib", "plot", "the report")
-    data, level = reading.data(), settings.confidence_level
+    data, level = reading.merged(), settings.confidence_level
     fits = analysis.both_fits(data, settings)
     three = fits["three_parameter"]
     choice, why = favoured(fits["two_parameter"], three)

@@ -18,6 +18,7 @@ from jweib.reading._draft import ColumnChoice
 from jweib.runtime._errors import DataError, warn
 
 _LOG = logging.getLogger("jweib")
+_MANY_ROWS = 100_000
 
 
 class Reading(NamedTuple):
@@ -43,6 +44,18 @@ class Reading(NamedTuple):
         if upper is None:
             return LifeData(time, event, count, entry)
         return LifeData.intervals(time, upper, count, entry)
+
+    def merged(self) -> LifeData:
+        """The data, with the equal rows of a large file as one. No analysis can tell them apart."""
+        if len(self.lines) < _MANY_ROWS:
+            return self.data()
+        keys = jax.tree.leaves(self.rows._replace(count=None))
+        order = np.lexsort(keys) if len(keys) > 1 else np.argsort(keys[0])
+        changes = np.logical_or.reduce([key[order[1:]] != key[order[:-1]] for key in keys])
+        starts = np.flatnonzero(np.append(True, changes))
+        count = np.add.reduceat(self.rows.weight[order], starts)
+        rows = jax.tree.map(lambda column: column[order[starts]], self.rows)
+        return self._replace(rows=rows._replace(count=count)).data()
 
     def groups(self) -> dict[str, LifeData]:
         members: dict[str, list[int]] = {}

@@ -192,3 +192,34 @@ def test_negative_times_need_three_parameters(run, file):
     three = run("fit", path, "--parameters", 3, "--json")["three_parameter"]
     assert_allclose(three["loc"], 99.010913 - 150)
     assert three["bounds"]["method"] == "likelihood"
+
+
+def test_the_reading_and_its_warnings_come_first(run, file):
+    path = file("hours,why\n410,a\n980,b\n1320,a\n1750,a\n2000,b")
+    lines = run("test", path, "--shape", 1).splitlines()
+    assert "Read with" in lines[1] and "Warning: column 'why' could be the status" in lines[2]
+    record = run("test", path, "--shape", 1, "--json")
+    assert next(iter(record)) == "reading" and "--ignore why" in record["reading"][0]["warnings"][0]
+    assert "Warning" not in run("test", path, "--shape", 1, "--ignore", "why")
+    dates = file("a,b\n01/02/2021,11/02/2021\n01/02/2021,01/03/2021\n01/02/2021,")
+    flags = "--start", "a", "--end", "b", "--as-of", "2021-04-01", "--date-order", "dmy"
+    found = run("test", dates, "--shape", 1, "--json", *flags)["shape_test"]["estimate"]
+    assert_allclose(found, jweib.fit(jweib.LifeData([10, 28, 59], [1, 1, 0])).shape)
+
+
+def test_the_advice_about_ties_leads_to_intervals(run, file):
+    path = file("month,failed,suspended\n1,9,146\n2,7,134\n3,5,89")
+    assert "intervals with --resolution STEP" in run("test", path, "--shape", 1)
+    record = run("test", path, "--shape", 1, "--resolution", 1, "--rounding", "up", "--json")
+    assert not record["reading"][0]["warnings"]
+    assert_allclose(record["shape_test"]["estimate"], 1.3937, atol=1e-4)
+    assert "--resolution" in run("fit", path, "--rounding", "up", code=2)
+
+
+def test_a_large_file_is_merged_and_spared_a_long_simulation(run, monkeypatch):
+    expected = run("fit", DATA / "fans.csv", "--json")["two_parameter"]
+    monkeypatch.setattr("jweib.reading._read._MANY_ROWS", 2)
+    monkeypatch.setattr("jweib.cli._analysis._MOST_FAILURES", {2: 5, 3: 5})
+    two = run("fit", DATA / "fans.csv", "--json")["two_parameter"]
+    assert_allclose([two["shape"], two["loglik"]], [expected["shape"], expected["loglik"]])
+    assert "--resamples" in two["gof"]["error"]
