@@ -17,6 +17,10 @@ def _without(*passes: str) -> Options:
 
 # Short sums need no tree, and compiling a loop as one piece keeps it to one core.
 _FOR_SHORT_ROWS = _without("tree_reduction_rewriter", "small-while-loop-hoisting")
+# Barriers stay to the end, to keep loops in vector code. XLA aborts on one inside a hoisted loop.
+_WITH_BARRIERS = _without(
+    "dot-library-rewriter", "cse_barrier_expander", "small-while-loop-hoisting"
+)
 _WIDE_VECTORS: Options = {"xla_cpu_prefer_vector_width": 512}
 # The older code generator, where XLA still has it, takes a third of the time at low levels.
 _OLDER_EMITTERS: Options = {"xla_cpu_use_fusion_emitters": False}
@@ -41,7 +45,7 @@ class Effort(Enum):
     """One large problem, which XLA spreads over the cores."""
     DEFAULT = Options()
     """A formula over long arrays, and random draws, which must round as they always have."""
-    CHUNKS = _without("dot-library-rewriter", "cse_barrier_expander") | _WIDE_VECTORS
+    CHUNKS = _WITH_BARRIERS | _WIDE_VECTORS
     """The chunks of a batch or a simulation."""
 
     @property
