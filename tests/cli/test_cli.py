@@ -84,9 +84,7 @@ def test_the_gumbel_limit_and_no_estimate_are_null(run, file):
 def test_intervals_and_reliabilities(run):
     record = run("fit", DATA / "turbine-wheels.csv", "--at", 20, "--bounds", "wald", "--json")
     two = record["two_parameter"]
-    assert (record["n"], record["failures"]) == (432, 106) and "interval-censored" in two["gof"][
-        "error"
-    ]
+    assert (record["n"], record["failures"]) == (432, 106) and two["gof"]["pvalue"] > 0.05
     assert_allclose(
         two["bounds"]["reliability"][0]["estimate"], np.exp(-((20 / 46.777230) ** 2.1757799))
     )

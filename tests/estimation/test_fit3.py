@@ -14,6 +14,7 @@ BY_ID = {case["id"]: np.array(case["x"]) for case in CASES}
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+@pytest.mark.filterwarnings("ignore:so many failures are tied")
 def test_reference_samples(case):
     x = np.array(case["x"])
     if case["loc"] is None:

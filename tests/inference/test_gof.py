@@ -125,6 +125,6 @@ def test_refusals_name_the_censoring():
     with pytest.raises(jweib.DataError, match="right-censored"):
         gof_test(LifeData(SPRINGS, SPRINGS < 200), method="asymptotic")
     with pytest.raises(jweib.DataError, match="interval-censored"):
-        gof_test(LifeData.intervals(SPRINGS, SPRINGS + 1))
+        gof_test(LifeData.intervals(SPRINGS, SPRINGS + 20))
     with pytest.raises(jweib.DataError, match="whole number"):
         gof_test(LifeData(SPRINGS, count=np.full(10, 1.5)))

@@ -17,7 +17,9 @@ def released(name):
 
 def assert_holds(now, then, where, rtol, simulated=frozenset()):
     """Everything in `then` is in `now`, with the same type and, unless simulated, value."""
-    if isinstance(then, dict):
+    if isinstance(then, dict) and then.keys() == {"error"}:  # a refusal may become an answer
+        assert isinstance(now, dict) and now, where
+    elif isinstance(then, dict):
         for name, value in then.items():
             assert name in now, f"{where}.{name}"
             if name in simulated or (simulated and name in ("low", "high") and "ratio" in then):
@@ -67,6 +69,7 @@ def test_pickles_open_whole(name):
 
 
 @pytest.mark.parametrize("name", record.CALLS)
+@pytest.mark.filterwarnings("ignore:so many failures are tied")
 def test_answers_stay(name):
     assert_holds(record.contents(record.CALLS[name]()), released("objects")[name], name, 1e-6)
 

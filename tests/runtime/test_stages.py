@@ -26,6 +26,7 @@ def nothing_new():
         yield
 
 
+@pytest.mark.filterwarnings("ignore:so many failures are tied")
 def test_one_kernel_serves_every_size_censoring_quantity_and_side():
     def analyse(data, of, **options):
         bounds = jweib.interval(data, of, method="likelihood", **options)
