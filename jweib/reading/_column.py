@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from jweib.reading._dates import is_date
-from jweib.reading._headers import role_of
+from jweib.reading._dates import is_date, parse_day
+from jweib.reading._headers import TIMES, role_of
 from jweib.reading._numbers import Cell, as_text, plain_numbers
 from jweib.reading._spans import Span, any_span
-from jweib.reading._vocabulary import code_of
+from jweib.reading._vocabulary import code_of, has, words
 from jweib.runtime._errors import DataError
 
 _FIRST_ROWS, _LAST_ROWS = 1000, 100
@@ -124,9 +124,18 @@ class Column:
     def values(self) -> np.ndarray:
         return np.array([span.low for span in self.spans])
 
+    @cached_property
+    def _is_numbered_dates(self) -> bool:
+        """Whether the header says that numbers such as 44927 or 20230101 are dates."""
+        if not has(self.title, "date") or not self._given:
+            return False
+        lasting = has(" ".join(w for w in words(self.title) if w != "time"), f"{TIMES} cost")
+        dates = (parse_day(cell, "dmy") for cell in self._given)
+        return not lasting and None not in dates
+
     @property
     def is_numeric(self) -> bool:
-        return 2 * len(self.spans) > len(self._given)
+        return 2 * len(self.spans) > len(self._given) and not self._is_numbered_dates
 
     @property
     def is_open(self) -> bool:
@@ -135,7 +144,15 @@ class Column:
 
     @cached_property
     def is_dates(self) -> bool:
-        return not self.is_numeric and 2 * sum(map(is_date, self._given)) > len(self._given)
+        if self.is_numeric:
+            return False
+        return self._is_numbered_dates or 2 * sum(map(is_date, self._given)) > len(self._given)
+
+    @property
+    def numbers_rows(self) -> bool:
+        """Whether it holds 1, 2, 3 and so on."""
+        values = self.values
+        return len(values) > 2 and np.array_equal(values, np.add(self.sampled_rows, 1))
 
     @property
     def is_whole(self) -> bool:

@@ -23,7 +23,7 @@ from jweib.reading._values import Values, decimal_mark
 from jweib.reading._workbook import split_workbook
 from jweib.runtime._errors import DataError
 
-_NOT_NUMBERS = "event", "by", "truncation", "start", "end", "as_of"
+_NOT_NUMBERS = "event", "by", "truncation", "start", "end", "as_of", "units"
 
 
 class Columns(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from jweib.reading._numbers import Cell, as_text
+from jweib.reading._numbers import Cell, as_text, parse_number
 
 ORDERS = "dmy", "mdy"
 
@@ -15,6 +15,7 @@ _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _TIME = r"(?:[ T]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?)?"
 _DATE = re.compile(rf"{_PART}([-/. ]) ?{_PART}(?:\2|,) ?(\d{{1,4}}){_TIME}", re.IGNORECASE)
 _CENTURY_TURNS = 69  # two-digit years below this are of the 2000s, as in POSIX
+_SERIAL_OF_2000, _SERIALS = 36526, (25569, 54789)  # from 1970 to 2050
 
 
 def _days(moment: datetime) -> float:
@@ -52,6 +53,17 @@ def parse_date(cell: Cell, order: str) -> float | None:
         moment = datetime(century + int(year), _month(month), int(day), hours, int(minute or 0))
         return _days(moment) + float(seconds or 0) / 86400
     return None
+
+
+def is_serial(number: float) -> bool:
+    """Whether a number could be one under which a spreadsheet keeps a date."""
+    return _SERIALS[0] <= number < _SERIALS[1]
+
+
+def parse_day(cell: Cell, order: str) -> float | None:
+    """As `parse_date`, in a column known to hold dates, where a number may be a spreadsheet's."""
+    number = parse_number(cell, ".") or parse_number(cell, ",") or 0
+    return number - _SERIAL_OF_2000 if is_serial(number) else parse_date(cell, order)
 
 
 def is_date(cell: Cell) -> bool:

@@ -9,10 +9,9 @@ STATUSES = "status state failed running two_way"
 
 _SHORT = {"t": "time", "h": "time", "n": "count"}
 _AT_AN_END = "bound", "limit", "end", "left", "h", "s", "min", "thousands", "hundreds", "millions"
-# The words by which the two headers of an interval differ. Those of the second kind also name
-# the entry and the exit of a unit, or two readings of a meter.
+# The words by which the two headers of an interval differ. The `loose_ends` of words.toml also
+# name the entry and the exit of a unit, or two readings of a meter.
 _SURE_ENDS = "lower:upper left:right l:u l:r xl:xr low:high lo:hi lb:ub"
-_LOOSE_ENDS = "start:end start:stop begin:end from:to min:max von:bis t1:t2 time1:time2"
 
 
 def _names_count(header: Cell) -> bool:
@@ -36,7 +35,7 @@ def role_of(header: Cell) -> str | None:
     if has(header, "plain_time") and not {"status", "outcome", "events"} & set(found):
         return "time"
     if has(header, STATUSES) or found in (("f", "s"), ("f", "or", "s"), ("s", "f")):
-        return None if has(header, "mode") or {"date", "id"} & set(found) else "event"
+        return None if has(header, "mode date") or "id" in found else "event"
     if found == ("n", "a"):
         return None
     return _SHORT.get(found[0]) if found and len(found) <= 2 and len(found[-1]) <= 3 else None
@@ -49,10 +48,28 @@ def is_plain_name(header: Cell) -> bool:
 
 def is_identifier(header: Cell) -> bool:
     found = words(header)
-    numbering = len(found) > 1 and found[-1] in ("number", "num", "#", "code")
+    numbering = len(found) > 1 and (found[-1] in known("numbering") or found[-1] == "code")
     if has(header, "units") and found[0] in known("counting") and "of" in found:
         return False
     return not found or has(header, "identifier") or numbering or found == ("#",)
+
+
+def labels_failures(header: Cell) -> bool:
+    """Whether numbers under a header that speaks of failures name or classify them."""
+    found = words(header)
+    trailing = len(found) > 1 and found[-1] in known("numbering identifier")
+    return trailing or has(header, "coding") or as_text(header).casefold().endswith("n\u00b0")
+
+
+def is_group(header: Cell) -> bool:
+    """Whether a header names a group, as "Test rig" does and "Rig tripped" does not."""
+    aside = known("identifier numbering filler")
+    found = [word for word in words(header) if len(word) > 1 and word not in aside]
+    return bool(found) and found[-1] in known("group")
+
+
+def is_size(header: Cell) -> bool:
+    return "size" in words(header) and only(header, "group identifier units", "size")
 
 
 def is_transformed(header: Cell) -> bool:
@@ -66,7 +83,7 @@ def is_incidental(header: Cell) -> bool:
 
 def is_outcome(header: Cell) -> bool:
     """Whether a header names a measure, other than a time, that people fit a Weibull to."""
-    return has(header, "outcome") and not has(header, "mode counting count identifier cost")
+    return has(header, "outcome") and not has(header, "mode coding counting count identifier cost")
 
 
 def might_be_count(header: Cell) -> bool:
@@ -96,12 +113,12 @@ def interval_ends(first: Cell, second: Cell) -> bool | None:
     low, high = (ours - theirs).pop(), (theirs - ours).pop()
     if f"{low}:{high}" in _SURE_ENDS.split() or (low in known("lower") and high in known("upper")):
         return True
-    return False if f"{low}:{high}" in _LOOSE_ENDS.split() else None
+    return False if f"{low}:{high}" in known("loose_ends") else None
 
 
 def is_unit_cell(cell: Cell) -> bool:
     """Whether a cell could stand in a row of units under the header."""
     text = as_text(cell)
     enclosed = text[:1] in "([" and text[-1:] in ")]"
-    marks = "-", "#", "%", "\u00b0c", "\u00b0f", "f/s", "0/1", "1/0", "pcs"
+    marks = "-", "#", "%", "\u00b0c", "\u00b0f", "f/s", "0/1", "1/0", "pcs", "hz", "rpm"
     return enclosed or unit_named(text) is not None or text.casefold() in marks

@@ -4,6 +4,7 @@ Each looks at the free columns, and either gives out every role that it needs an
 or leaves the draft as it was and returns None.
 """
 
+import re
 from collections.abc import Callable
 from typing import Literal
 
@@ -14,25 +15,30 @@ from jweib.reading import _roles as roles
 from jweib.reading import _status as status
 from jweib.reading._column import Column
 from jweib.reading._draft import Draft, ambiguous, find_column
+from jweib.reading._numbers import is_number
 from jweib.reading._status import Kind
-from jweib.reading._vocabulary import has, known, only, words
+from jweib.reading._vocabulary import code_of, has, known, only, words
 from jweib.runtime._errors import DataError
 
-Layout = Literal["life table", "two lists", "intervals", "dates", "times"]
+Layout = Literal["life table", "two lists", "intervals", "coded intervals", "dates", "times"]
 
 _TALLY = "counting count units negation"
 _NEEDS_BOTH = "give either --time, or both --lower and --upper for intervals"
 
 
-def _side(column: Column, *besides: str) -> Kind | None:
+def _side(draft: Draft, column: Column, *besides: str) -> Kind | None:
     """Whether a header speaks of failures or of suspensions, and of nothing but these lists."""
+    letters = {"f": Kind.FAILED, "s": Kind.RUNNING}
+    title = column.title.casefold()
+    if title in letters and letters.keys() <= {c.title.casefold() for c in draft.table.columns}:
+        return letters[title]
     aside = known(" ".join([*besides, "filler"])) - known("failed running negation")
     rest = [
         word for word in words(column.title) if word not in aside and word not in ("h", "still")
     ]
     if rest[:1] == ["no"] and len(rest) > 1:  # as in "No. failed"
         rest = rest[1:]
-    if len(rest) == 1 and rest[0] in known("gone two_way"):
+    if len(rest) == 1 and rest[0] in known("gone two_way good staying"):
         return Kind.RUNNING
     return status.sure_kind(" ".join(rest)) if rest else None
 
@@ -40,7 +46,22 @@ def _side(column: Column, *besides: str) -> Kind | None:
 def _tallies(draft: Draft, side: Kind) -> list[Column]:
     given = [draft.roles["count"]] if "count" in draft.roles else []
     columns = given + draft.free()
-    return [c for c in columns if c.is_whole and _side(c, "counting count units") == side]
+    whole = [column for column in columns if column.is_whole]
+    plain = [c for c in whole if _side(draft, c, "counting count units") == side]
+    rising = (c for c in whole if side == Kind.FAILED and np.all(np.diff(c.values) >= 0))
+    return plain or [
+        c for c in rising if _side(draft, c, "counting count units cumulative totalling") == side
+    ]
+
+
+def _counts_alone(draft: Draft, failed: Column) -> bool:
+    """Whether numbers under a word for failure are counts, with no other count to show it."""
+    title = failed.title
+    if "count" in draft.chosen or has(title, "count cumulative"):
+        return True
+    if headers.labels_failures(title) or only(title, "one_failure"):
+        return False
+    return title.casefold().endswith("s") or has(title, "counting") or failed.values.max() > 2
 
 
 def _take_ends(draft: Draft, lower: Column, upper: Column) -> None:
@@ -77,15 +98,26 @@ def _life_table(draft: Draft) -> Layout | None:
     at_risk = [c for c in totals if has(c.title, "at_risk") and only(c.title, f"at_risk {_TALLY}")]
     seen = [c for c in totals if has(c.title, "inspected") and only(c.title, f"inspected {_TALLY}")]
     several = max(c.values.max() for c in (failed, *suspensions)) > 1
-    plural = failed.title.casefold().endswith("s") or has(failed.title, "counting count")
-    coded = [c for c in totals if c.role == "event" and c not in suspensions]
+    staying = [c for c in suspensions if has(c.title, "staying good")]
+    if at_risk or staying != suspensions:
+        suspensions = [column for column in suspensions if column not in staying]
+    else:
+        staying = []
+    coded = [c for c in totals if c.role == "event" and c not in (*suspensions, *staying)]
+    coded = [column for column in coded if not has(column.title, "cumulative")]
     if coded or (draft.roles.get("count", failed) is not failed):
         return None
     if not several and not any(has(c.title, "running") for c in suspensions):
         return None
-    if not (suspensions or at_risk or seen or plural or failed.values.max() > 2):
+    if not (suspensions or at_risk or seen or _counts_alone(draft, failed)):
         return None
-    tallies = [failed, *suspensions, *at_risk, *seen]
+    if (
+        failed.numbers_rows
+        and headers.labels_failures(failed.title)
+        and "count" not in draft.chosen
+    ):
+        return None
+    tallies = [failed, *suspensions, *staying, *at_risk, *seen]
     if not _take_table_time(draft, tallies, by_name=not suspensions):
         return None
     draft.roles.pop("count", None)
@@ -95,8 +127,16 @@ def _life_table(draft: Draft) -> Layout | None:
             names = " and ".join(column.name for column in columns)
             raise DataError(f"{names} both count {role}; add them up in one column")
         draft.take(role, columns)
+    draft.take("survivors", staying[:1])
     draft.take("total", draft.free(lambda c: c.role == "count"))
     return "life table"
+
+
+def _names_units(draft: Draft, column: Column) -> bool:
+    """Whether a column gives each row a name of its own."""
+    if not column.filled.all() or len(set(column.sample)) < len(column.sample):
+        return False
+    return not column.is_numeric or column.numbers_rows or roles.is_bookkeeping(draft, column)
 
 
 def _two_lists(draft: Draft) -> Layout | None:
@@ -105,7 +145,7 @@ def _two_lists(draft: Draft) -> Layout | None:
         return None
 
     def lists(side: Kind, given: list[Column]) -> list[Column]:
-        columns = [c for c in given + draft.free() if _side(c, headers.TIMES) == side]
+        columns = [c for c in given + draft.free() if _side(draft, c, headers.TIMES) == side]
         timely = (c for c in columns if roles.holds_values(c) or not c.filled.any())
         return [c for c in timely if np.all(c.values > 0) and c.codes != {"1", "2"}]
 
@@ -118,8 +158,19 @@ def _two_lists(draft: Draft) -> Layout | None:
         return None
     if any(c.role == "event" and status.is_flags(c) for c in others):
         return None
+    (first,), (second,) = failures, suspensions
+    names = [column for column in draft.free() if column in others and _names_units(draft, column)]
+    if given and not first.is_open and (names or has(second.title, "exposure")):
+        return None
+    if names and not first.is_open and (first.filled & second.filled).any():
+        raise DataError(
+            f"ambiguous: {names[0].name} makes each row one unit, with times in both {first.name}"
+            f" and {second.name}; give --time COLUMN, or --ignore {names[0].flag} if these are"
+            " lists of different units"
+        )
     draft.roles.pop("time", None)
-    draft.roles |= {"failure times": failures[0], "suspension times": suspensions[0]}
+    draft.roles |= {"failure times": first, "suspension times": second}
+    draft.take("units", names[:1])
     return "two lists"
 
 
@@ -141,12 +192,22 @@ def _intervals(draft: Draft) -> Layout | None:
     if len(named or pairs) == 1:
         lower, upper, sure = (named or pairs)[0]
         statuses = roles.status_candidates(draft) or list(filter(None, [draft.roles.get("event")]))
-        plain = not statuses and (upper.is_open or lower.is_open or _are_bins(lower, upper))
+        counted = "count" in draft.roles or any(
+            c.is_whole and c not in (lower, upper) and not roles.is_bookkeeping(draft, c)
+            for c in draft.free()
+        )
+        plain = upper.is_open or lower.is_open or (counted and _are_bins(lower, upper))
+        plain &= not statuses and not has(lower.title, "meter")
         if not (sure or plain or any(map(status.bounds_failures, statuses))):
             raise DataError(
                 f"ambiguous: {lower.name} and {upper.name} could bound each failure (give --lower"
                 " and --upper), or be the ages at which each unit came and went (give --entry and"
                 " --time); if they are readings of a meter, add a column of their differences"
+            )
+        if plain and not (sure or counted or lower.is_open):
+            draft.account.doubt(
+                f"{lower.name} and {upper.name} were taken to bound each failure; give --lower and"
+                " --upper to confirm that, or, for readings of a meter, add their differences"
             )
         _take_ends(draft, lower, upper)
     draft.take("lower", draft.free(lambda c: c.role == "lower"))
@@ -162,6 +223,28 @@ def _intervals(draft: Draft) -> Layout | None:
         raise ambiguous("time", times, f"give --time {times[0].flag}, or --lower and --upper")
     roles.take_status(draft)
     return "intervals"
+
+
+def _coded_intervals(draft: Draft) -> Layout | None:
+    """R's `Surv(time, time2, event, type = "interval")`, in which only code 3 has a second time."""
+    named = {c.title: c for c in (*draft.free(), *draft.roles.values())}
+    time, second = named.get("time", named.get("time1")), named.get("time2")
+    code = named.get("event", named.get("status"))
+    failed = set(re.findall(r"\w+", str(draft.request.failed or "1,2,3")))
+    if not (time and second and code) or failed != set("123"):
+        return None
+    found = {"time": time, "second time": second, "code": code}
+    ours = {"time": time, "event": code}
+    if any(draft.roles.get(role) is not ours[role] for role in draft.settled & ours.keys()):
+        return None
+    if second in draft.roles.values() or "3" not in code.codes or code.codes - set("0123"):
+        return None
+    rows = zip(time.sample, second.sample, code.sample, strict=True)
+    if any((is_number(b) and a != b) != (code_of(c) == "3") for a, b, c in rows):
+        return None
+    draft.roles.pop("event", None)
+    draft.roles |= found
+    return "coded intervals"
 
 
 def _dates(draft: Draft) -> Layout | None:
@@ -214,7 +297,13 @@ def _times(draft: Draft) -> Layout:
     return "times"
 
 
-_BY_NEED: list[Callable[[Draft], Layout | None]] = [_dates, _life_table, _two_lists, _intervals]
+_BY_NEED: list[Callable[[Draft], Layout | None]] = [
+    _dates,
+    _coded_intervals,
+    _life_table,
+    _two_lists,
+    _intervals,
+]
 
 
 def choose_layout(draft: Draft) -> Layout:

@@ -42,19 +42,29 @@ def _could_be_status(column: Column) -> bool:
         and column.codes & known("good bad gone") - {"right"}
     ):
         return True
-    if len(cells) < 2 or has(title, "group covariate remark cost calendar") or is_units(column):
+    if len(cells) < 2 or is_units(column) or column.numbers_rows:
         return False
-    if column.title and headers.is_identifier(title) and "code" not in words(title):
-        return False
+    named = title and headers.is_identifier(title) and "code" not in words(title)
+    if named or has(title, "group covariate remark cost calendar"):
+        return has(title, "state") and not column.is_numeric
     if column.is_numeric:
         if column.role not in (None, "event"):
             return False
         codes = column.codes <= {"-1", "0", "1", "2", "3"} and len(cells) <= 4
+        codes |= column.role == "event" and column.is_whole and "0" in column.codes
         return codes and not (roles.is_sequence(column) and len(cells) == len(column.lines))
     serial = len(cells) == len(column.sample) and all(
         len(text := as_text(cell)) < 3 or any(map(str.isdigit, text)) for cell in cells
     )
     return not serial
+
+
+def _weighs_classes(column: Column, time: Column | None) -> bool:
+    """Whether a column stands beside evenly spaced values, as the hours at each wind speed do."""
+    if not time or has(time.title, headers.TIMES) or not roles.is_sequence(time):
+        return False
+    spare = headers.is_incidental(column.title) or headers.is_identifier(column.title)
+    return roles.holds_values(column) and not spare and not roles.is_sequence(column)
 
 
 def _could_be_count(column: Column, lives: Lives) -> bool:
@@ -65,6 +75,12 @@ def _could_be_count(column: Column, lives: Lives) -> bool:
         return False
     if roles.is_sequence(column) and values[1] - values[0] == 1:
         return False
+    if has(title, "failed") and headers.labels_failures(title):  # "Failure number" can be a count
+        return only(title, "failed counting units") and not (
+            has(title, "coding") or np.all(np.diff(values) > 0)
+        )
+    if headers.is_size(title) or (has(title, "one_failure") and only(title, "one_failure")):
+        return True
     if only(title, "counting units gone running inspected at_risk") and title:
         numbering = headers.is_identifier(title) and len(set(values)) == len(values)
         return not numbering or values.min() <= 2
@@ -93,11 +109,23 @@ def _contradicts(column: Column, lives: Lives) -> bool:
 def _could_be_time(column: Column, time: Column, *, has_status: bool) -> bool:
     if not roles.holds_values(column) or headers.is_transformed(column.title):
         return False
+    if column.role == "event" and len(words(column.title)) == 1 and column.is_whole:
+        return column.values.min() > 2 and headers.is_outcome(column.title)  # else it counts
+    if has(column.title, "failed") and headers.labels_failures(column.title):
+        return False
     if headers.is_outcome(column.title) and not headers.is_outcome(time.title):
         return True
     spare = headers.is_incidental(column.title) or headers.is_identifier(column.title)
+    aged = "age" in words(time.title)  # as of a patient or an operator
     if has(column.title, "time") and not spare:
-        return has(time.title, "upkeep") or "age" in words(time.title)
+        plain = only(
+            time.title, f"{headers.TIMES} outcome exposure things totalling", "h", "s", "test"
+        )
+        return aged or not (plain or headers.is_outcome(time.title))
+    if aged and has(column.title, "calendar"):
+        return column.values.min() < 1900 and not column.numbers_rows
+    if aged and not spare and len(column.codes) > 4 and column.values.max() > time.values.max():
+        return True
     calendar = roles.is_sequence(time) and not has_status  # as in a series of daily readings
     return not spare and (calendar or has(time.title, "upkeep"))
 
@@ -117,7 +145,9 @@ def _check_time(draft: Draft, time: Column) -> None:
         raise DataError(f"no column holds times, as {time.name} holds {what}; {advice}")
     named = has(title, headers.TIMES) or time.role == "time" or headers.is_outcome(title)
     years = time.is_whole and has(title, "calendar") and values.min() > 1900 and values.max() < 2100
-    if roles.is_bookkeeping(draft, time) and (numbering or costs) and title:
+    thing = len(words(title)) == 1 and has(title, "group things") and len(draft.table.columns) > 1
+    label = time.is_whole and not named and (thing or roles.is_bookkeeping(draft, time))
+    if (label or (roles.is_bookkeeping(draft, time) and (numbering or costs))) and title:
         draft.account.doubt(
             f"{time.name} was taken as the time, but may be a number or a cost; {confirm}"
         )
@@ -127,6 +157,10 @@ def _check_time(draft: Draft, time: Column) -> None:
         )
     elif len(dates) > 1 and (not named or has(title, "upkeep")):
         draft.account.doubt(f"{time.name} was taken as the time; {confirm}, or {advice}")
+    elif has(title, "ambient") and not named and len(draft.table.columns) > 1:
+        draft.account.doubt(
+            f"{time.name} was taken as the time, but may be a condition of the test; {confirm}"
+        )
     elif headers.is_transformed(title):
         draft.account.doubt(
             f"{time.name} was taken as the time, but may be its logarithm; {confirm}"
@@ -140,6 +174,40 @@ def _doubt(draft: Draft, column: Column, role: str, flag: str, effect: str = "")
     )
 
 
+def _is_tally(column: Column) -> bool:
+    """Whether a spare column of a life table could count units."""
+    title = column.title
+    if not column.is_whole or has(title, "cumulative"):
+        return False
+    if has(title, "failed running gone") or headers.is_size(title):
+        return True
+    named = title and headers.is_identifier(title) and len(set(column.values)) == len(column.values)
+    known_role = headers.is_incidental(title) or has(title, headers.TIMES)
+    return not (column.numbers_rows or named or known_role)
+
+
+def _beside_the_time(column: Column, time: Column) -> str | None:
+    """What else a spare column could say of each row's time, and what to do then."""
+    title = column.title
+    if not column.is_numeric:
+        units = [unit_named(cell) for cell in column.distinct if len(as_text(cell)) > 1]
+        listed = has(title, "measure") or (any(units) and only(title, "units identifier"))
+        mixed = listed and len(column.codes) > 1 and not is_units(column)
+        return "give units that differ; convert the times to one unit" if mixed else None
+    if title.casefold() == f"{time.title}2".casefold():
+        return (
+            "end an interval (give --lower and --upper), or a unit's service (give --entry and"
+            " --time)"
+        )
+    began = has(title, "beginning") and only(title, f"beginning meter {headers.TIMES}", "h")
+    if began and len(column.values) == len(time.values) and np.all(column.values <= time.values):
+        return "be the reading at which each unit began; add a column of the differences"
+    if status.section_kind(title) == Kind.RUNNING and has(time.title, "failed"):
+        listed = roles.holds_values(column) and not has(title, "exposure")
+        return "list suspensions; give each of them a row with a status" if listed else None
+    return None
+
+
 def _check_column(draft: Draft, column: Column, layout: Layout, lives: Lives) -> None:
     time, with_status = draft.roles.get("time"), "event" in draft.roles or layout == "life table"
     unqualified = (
@@ -147,7 +215,18 @@ def _check_column(draft: Draft, column: Column, layout: Layout, lives: Lives) ->
     )
     if layout == "times":
         unqualified &= bool(np.all(lives.low == lives.high))
-    if time and "time" not in draft.chosen and _could_be_time(column, time, has_status=with_status):
+    if layout == "life table" and _is_tally(column):
+        draft.account.doubt(
+            f"{column.name} could count units too, but is not used; add it to the failures or the"
+            f" suspensions, call it 'At risk' or 'Inspected', or give --ignore {column.flag}"
+        )
+    elif time and layout == "times" and (what := _beside_the_time(column, time)):
+        draft.account.doubt(
+            f"{column.name} is not used, but could {what}, or --ignore {column.flag}"
+        )
+    elif (
+        time and "time" not in draft.chosen and _could_be_time(column, time, has_status=with_status)
+    ):
         _doubt(draft, column, f"time or value to fit, in place of {time.name}", "time")
     elif time and headers.is_last_inspection(column.title) and column.is_numeric:
         _doubt(draft, column, f"start of an interval that ends at --upper {time.flag}", "lower")
@@ -160,7 +239,11 @@ def _check_column(draft: Draft, column: Column, layout: Layout, lives: Lives) ->
             else ""
         )
         _doubt(draft, column, f"status{also}", "event", ", so every row is a failure")
-    elif draft.is_open("count") and layout != "two lists" and _could_be_count(column, lives):
+    elif (
+        draft.is_open("count")
+        and layout != "two lists"
+        and (_could_be_count(column, lives) or _weighs_classes(column, time))
+    ):
         if has(column.title, "gone running"):
             draft.account.doubt(
                 f"{column.name} could count suspensions, but is not used; give each of them a row"
@@ -170,11 +253,6 @@ def _check_column(draft: Draft, column: Column, layout: Layout, lives: Lives) ->
             _doubt(draft, column, "count", "count", ", so every row is one unit")
     elif "event" not in draft.settled and _contradicts(column, lives):
         _doubt(draft, column, "status", "event", ", and it disagrees with the one that is")
-    elif layout == "life table" and column.is_whole and has(column.title, "failed running gone"):
-        draft.account.doubt(
-            f"{column.name} could count units too, but is not used; add it to the failures or the"
-            f" suspensions, or give --ignore {column.flag}"
-        )
 
 
 def account_for_columns(draft: Draft, layout: Layout, lives: Lives) -> None:
@@ -187,6 +265,13 @@ def account_for_columns(draft: Draft, layout: Layout, lives: Lives) -> None:
         draft.account.doubt(
             f"the rows under {label!r} were read as failures; give them a status column, and put"
             " the failures beside them"
+        )
+    count = draft.roles.get("count") or draft.roles.get("failures")
+    counted = count and "count" not in draft.chosen and not has(count.title, "cumulative totalling")
+    if count and counted and count.numbers_rows:
+        draft.account.doubt(
+            f"{count.name} was taken as a count, but may only number the rows; give --count"
+            f" {count.flag} to confirm that, or --ignore {count.flag}"
         )
     for column in draft.free():
         _check_column(draft, column, layout, lives)

@@ -11,6 +11,7 @@ from jweib.reading._dates import parse_date
 from jweib.reading._draft import Draft, ambiguous
 from jweib.reading._layouts import Layout
 from jweib.reading._status import Kind, read_status
+from jweib.reading._tallies import failures_of_each_row, left_the_table
 from jweib.reading._values import Spans, Values, date_order, days
 from jweib.reading._vocabulary import code_of, has
 from jweib.runtime._errors import DataError
@@ -36,7 +37,7 @@ def _kinds(draft: Draft) -> np.ndarray | None:
         return None
     lines, kinds = zip(*sections, strict=True)
     draft.account.note(f"status from the labels on line {', '.join(map(str, lines))}")
-    return np.array([Kind.FAILED, *kinds])[np.searchsorted(lines, draft.table.lines)]
+    return np.array([Kind.FAILED, *kinds])[np.searchsorted(lines, draft.table.lines, "right")]
 
 
 def _note_bands(draft: Draft, column: Column, spans: Spans) -> None:
@@ -97,12 +98,42 @@ def _intervals(draft: Draft, values: Values) -> Lives:
     return Lives(low, np.where(running, np.inf, time))
 
 
+def _coded_intervals(draft: Draft, values: Values) -> Lives:
+    time, code = (values.numbers(draft.roles[role], role) for role in ("time", "code"))
+    second = values.numbers(draft.roles["second time"], "upper", np.nan)
+    draft.roles["code"].refuse(~np.isin(code, range(4)), "is none of the codes 0, 1, 2 and 3")
+    draft.roles["second time"].refuse((code == 3) & ~(second > time), "ends no interval")
+    draft.account.note("R's codes: 0 = suspended, 1 = failed, 2 = failed earlier, 3 = in between")
+    high = np.select([code == 0, code == 3], [np.inf, second], time)
+    return Lives(np.where(code == 2, -np.inf, time), high)
+
+
+def _one_unit_a_row(draft: Draft, failed: np.ndarray, running: np.ndarray) -> Lives:
+    """A failure time where there is one, and else the time for which the unit was watched."""
+    first, second = draft.roles["failure times"], draft.roles["suspension times"]
+    advice = f"is later than {second.name} of its row; give each row one time and a status"
+    first.refuse(failed > running, advice)
+    first.refuse(np.isnan(failed) & np.isnan(running), "leaves its row without a time")
+    draft.account.note(f"each row as one unit, which failed if it has a time in {first.name}")
+    if not has(second.title, "exposure") and "units" in draft.roles:
+        draft.account.doubt(
+            f"{second.name} is not used in rows with a failure; give --ignore"
+            f" {draft.roles['units'].flag} if it lists other units"
+        )
+    return Lives(np.fmin(failed, running), np.where(np.isnan(failed), np.inf, failed))
+
+
 def _two_lists(draft: Draft, values: Values) -> Lives:
     first, second = draft.roles["failure times"], draft.roles["suspension times"]
     failed, running = (values.numbers(column, "time", np.nan) for column in (first, second))
-    if "count" in draft.roles and (~np.isnan(failed + running)).any():
+    both, unfailed = ~np.isnan(failed + running), np.isnan(failed)
+    holes = np.any(unfailed[:-1] & ~unfailed[1:] & ~np.isnan(running[:-1]))  # a list has none
+    if both.any() and (holes or "units" in draft.roles):
+        return _one_unit_a_row(draft, failed, running)
+    if "count" in draft.roles and both.any():
         raise ambiguous("count", [draft.roles["count"]], "give each list's rows a status instead")
-    if not np.isnan(failed + running).any():
+    watched = has(second.title, "exposure") and both.any() and not np.any(failed > running)
+    if both.all() or watched:
         draft.account.doubt(
             f"{first.name} and {second.name} were taken as the times of different units; if each"
             " row is one unit, give it one time and a status"
@@ -112,49 +143,32 @@ def _two_lists(draft: Draft, values: Values) -> Lives:
     return Lives(np.concatenate([failed[a], running[b]]), high, np.concatenate([a, b]))
 
 
-def _left_the_table(draft: Draft, tally: dict[str, np.ndarray]) -> np.ndarray:
-    """The number of units whose observation ended at each row of a life table without a failure."""
-    failed, roles = tally["failures"], draft.roles
-    gone = tally.get("suspensions", np.zeros_like(failed))
-    if len(gone) > 2 and failed[1:].any() and np.array_equal(gone[:-1] - failed[1:], gone[1:]):
-        draft.account.note(f"{roles['suspensions'].name} as a running total")
-        gone = np.where(np.arange(len(gone)) == len(gone) - 1, gone, 0)
-    for role in tally.keys() & {"at risk", "total", "inspected"}:
-        rest = tally[role] - failed
-        if role == "at risk" or (role == "total" and not np.array_equal(rest, gone)):
-            rest[:-1] -= tally[role][1:]
-        if role == "total" and "suspensions" not in roles and not np.array_equal(rest, gone):
-            advice = "call it 'at risk' or 'inspected', whichever it is"
-            raise DataError(
-                f"ambiguous: {roles[role].name} stands beside counts of failures; {advice}"
-            )
-        differs = (rest != gone) & ("suspensions" in roles)
-        differs[-1] &= role != "at risk" or rest[-1] < gone[-1]
-        roles[role].refuse(
-            differs | (rest < 0), "does not agree with the other counts of the table"
-        )
-        gone = rest
-    return gone
-
-
 def _life_table(draft: Draft, values: Values) -> Lives:
     roles = draft.roles
-    names = roles.keys() & {"failures", "suspensions", "at risk", "inspected", "total"}
+    names = roles.keys() & {"failures", "suspensions", "at risk", "inspected", "total", "survivors"}
     tally = {name: values.numbers(roles[name], "count", 0.0) for name in names}
+    tally["failures"] = failures_of_each_row(draft, tally["failures"])
     low, high = values.spans(roles["time"], "time") if "time" in roles else _ends(draft, values)
-    failed, gone = tally["failures"], _left_the_table(draft, tally)
+    failed, gone = tally["failures"], left_the_table(draft, tally)
     roles["failures"].refuse(
         (failed > 0) & (high == np.inf), "counts failures with no time by which"
     )
     end = np.where(high < np.inf, high, low)
-    if "inspected" in roles and "time" in roles:
+    passed = "suspensions" in roles and has(roles["suspensions"].title, "good")
+    passed = passed and not has(roles["suspensions"].title, "running two_way") and any(gone[:-1])
+    if ("inspected" in roles or passed) and "time" in roles:
         low = np.full_like(low, -np.inf)
         draft.account.doubt(
-            f"{roles['inspected'].name} was taken to mean that each unit was inspected once, so its"
-            " failure came at any time before; if not, give columns of failures and suspensions"
+            f"{(roles.get('inspected') or roles['suspensions']).name} was taken to mean that each"
+            " unit was inspected once, so its failure came at any time before; if not, give columns"
+            " of failures and suspensions"
         )
     if names == {"failures"}:
-        if not failed.all() and not has(roles["failures"].title, "count") and "time" in roles:
+        if (
+            not failed.all()
+            and not has(roles["failures"].title, "count cumulative totalling")
+            and "time" in roles
+        ):
             draft.account.doubt(
                 f"{roles['failures'].name} was taken as a count, so its rows of 0 hold no unit; if"
                 f" it is a status, give --event {roles['failures'].flag} and --failed CODES"
@@ -189,6 +203,11 @@ def _dates(draft: Draft, _: Values) -> Lives:
     if kinds is None:
         kinds = np.where(unended, Kind.RUNNING, Kind.FAILED)
         draft.account.note("no status column, so every row with an end date is a failure")
+        if has(last.title, "sighting") and draft.is_open("event"):
+            draft.account.doubt(
+                f"each date in {last.name} was taken as a failure, but the unit may have run on;"
+                " add a status column, or give --event none to confirm that"
+            )
     last.refuse(unended & (kinds != Kind.RUNNING), "leaves a failure without an end date")
     advice = "gives no end; for units still running, give --as-of DATE, the day of the data"
     last.refuse(unended & np.isnan(now), advice)
@@ -207,6 +226,7 @@ def _dates(draft: Draft, _: Values) -> Lives:
 _READERS: dict[Layout, Callable[[Draft, Values], Lives]] = {
     "times": _times,
     "intervals": _intervals,
+    "coded intervals": _coded_intervals,
     "two lists": _two_lists,
     "life table": _life_table,
     "dates": _dates,

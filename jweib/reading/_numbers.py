@@ -24,7 +24,7 @@ Cell = str | float
 def parse_number(cell: Cell, decimal: str) -> float | None:
     if not isinstance(cell, str):
         return cell
-    text = cell.replace("\u2212", "-")
+    text = cell.replace("\u2212", "-").replace("\uff0e", ".")
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     value = float(_GROUPING[decimal].sub("", text).replace(",", "."))

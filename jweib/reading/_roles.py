@@ -7,6 +7,7 @@ import numpy as np
 from jweib.reading import _headers as headers
 from jweib.reading import _status as status
 from jweib.reading._column import Column
+from jweib.reading._dates import is_serial
 from jweib.reading._draft import Draft, ambiguous
 from jweib.reading._spans import CLOCK
 from jweib.reading._vocabulary import has, only, words
@@ -46,7 +47,9 @@ def is_bookkeeping(draft: Draft, column: Column) -> bool:
     if has(column.title, headers.TIMES) and not has(column.title, "cost"):
         return False
     identifier = draft.table.has_header and headers.is_identifier(column.title)
-    return identifier or has(column.title, "cost")
+    return (
+        identifier or (column.role == "event" and column.numbers_rows) or has(column.title, "cost")
+    )
 
 
 def named_times(draft: Draft) -> list[Column]:
@@ -96,6 +99,10 @@ def take_time(draft: Draft) -> None:
     if len(candidates) > 1 and not draft.table.has_header:
         advice = "give --time COLUMN; or, if all are times, put them in one column"
         raise ambiguous("time", candidates, advice)
+    begun = [column for column in candidates if has(column.title, "beginning")]
+    if len(candidates) > 1 and begun and all(is_serial(value) for value in begun[0].values):
+        advice = "if they are a spreadsheet's dates give --start and --end, and else --time COLUMN"
+        raise ambiguous("time", candidates, advice)
     draft.take("time", candidates)
     if draft.is_open("time"):
         dates = len(draft.free(lambda c: c.is_dates)) > 0
@@ -111,7 +118,10 @@ def interval_pairs(draft: Draft) -> list[tuple[Column, Column, bool]]:
         sure = headers.interval_ends(first.title, second.title)
         if (first.role, second.role) == ("lower", "upper"):
             sure = True
-        if headers.is_last_inspection(first.title) and names_time(second):
+        failing = (
+            has(second.title, "failed") and holds_values(second) and second.codes != {"1", "2"}
+        )
+        if headers.is_last_inspection(first.title) and (names_time(second) or failing):
             sure = True
         if sure is not None:
             pairs.append((first, second, sure))
@@ -126,8 +136,10 @@ def status_candidates(draft: Draft) -> list[Column]:
     """The columns with the best claim to be the status."""
 
     def is_named(column: Column) -> bool:
-        many = column.is_numeric and len(column.codes) > 4
-        return column.role == "event" and not column.is_dates and not many
+        coded = column.is_whole and "0" in column.codes and column.values.max() < 10
+        measured = len(column.codes) == len(column.lines) > 2 and np.all(column.values > 9)
+        many = column.is_numeric and (len(column.codes) > 4 or measured) and not coded
+        return column.role == "event" and not (column.is_dates or many or column.numbers_rows)
 
     def is_readable(column: Column) -> bool:
         known = all(status.kind_of(code) is not None for code in column.codes)
@@ -155,6 +167,7 @@ def status_candidates(draft: Draft) -> list[Column]:
         or plainly
         or [c for c in named if not has(c.title, "group") and status.bounds_failures(c)]
         or [c for c in free if status.is_modes(c)]
+        or [c for c in free if c.codes in ({"f", "s"}, {"f", "c"})]
     )
 
 
@@ -178,7 +191,7 @@ def refuse_possible_status(draft: Draft) -> None:
 
     def is_flags(column: Column) -> bool:
         varied = column.codes != {"1"} and column.codes - {"x"}
-        return bool(status.is_flags(column) and varied) and not has(column.title, "group")
+        return bool(status.is_flags(column) and varied) and not headers.is_group(column.title)
 
     draft.take("event", draft.free(is_flags), sure=False)
     worded = draft.free(lambda c: status.has_status_words(c) and not _is_truncation_kind(c))
@@ -193,18 +206,20 @@ def _counts_failures(column: Column) -> bool:
 
 
 def take_count_and_entry(draft: Draft) -> None:
-    draft.take("count", draft.free(lambda c: c.role == "count"))
+    def is_rate(column: Column) -> bool:
+        return "hz" in words(column.unit)
+
+    draft.take("count", draft.free(lambda c: c.role == "count" and not is_rate(c)))
     if "event" in draft.roles:
         draft.take("count", draft.free(lambda c: _counts_failures(c) and c.values.min() > 0))
     draft.take("entry", draft.free(lambda c: c.role == "entry" and c.is_numeric))
     if "entry" in draft.roles:
         entry = draft.roles["entry"]
-        if "entry" not in draft.chosen and entry.values.tolist() == [
-            row + 1 for row in entry.sampled_rows
-        ]:
+        rows = [row + 1 for row in entry.sampled_rows]
+        if "entry" not in draft.chosen and entry.values.tolist() == rows:
             raise ambiguous("entry", [entry])
         draft.take("truncation", draft.free(_is_truncation_kind))
     for role, close in (("count", headers.might_be_count), ("entry", headers.might_be_entry)):
-        doubtful = [c for c in draft.free() if close(c.title) and c.is_numeric]
+        doubtful = [c for c in draft.free() if close(c.title) and c.is_numeric and not is_rate(c)]
         draft.take(role, doubtful, sure=False)
     draft.take("entry", draft.free(lambda c: c.role == "entry" and c.filled.any()), sure=False)

@@ -1,4 +1,4 @@
-"""Cells that say more than a number: `2000+`, `<5`, `2-4`, `410 h` and `17:30`."""
+"""Cells that say more than a number: `2000+`, `<5`, `2-4`, `890 (S)`, `410 h` and `17:30`."""
 
 import math
 import re
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from jweib.reading._numbers import Cell, parse_number
 from jweib.reading._units import unit_after_number
+from jweib.reading._vocabulary import code_of, known
 
 CLOCK = "hours and minutes"
 
@@ -24,6 +25,7 @@ _FORMS = {
 }
 _PATTERNS = {form: re.compile(pattern, re.IGNORECASE) for form, pattern in _FORMS.items()}
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_MARKED = re.compile(r"(.*\d.*?)\s*(?:\*|\(([^\W\d][\w -]*)\))")
 _LONGEST = 60  # characters
 
 
@@ -39,9 +41,19 @@ class Span(NamedTuple):
         return -math.inf < self.low < self.high < math.inf
 
 
+def _unmarked(cell: str) -> str:
+    """`890*` and `890 (S)` as `890+`, and `412 (F)` as `412`."""
+    if cell[-1:] not in ("*", ")") or not (found := _MARKED.fullmatch(cell[:_LONGEST])):
+        return cell
+    value, mark = found.groups()
+    if mark in (None, "S", "C") or code_of(mark) in known("running"):
+        return f"{value}+"
+    return value if mark == "F" or code_of(mark) in known("failed") else cell
+
+
 def numbers_in(cell: str) -> list[str]:
     """The numbers of a span, as they are written."""
-    found = next(filter(None, (p.fullmatch(cell) for p in _PATTERNS.values())), None)
+    found = next(filter(None, (p.fullmatch(_unmarked(cell)) for p in _PATTERNS.values())), None)
     return list(found.groups()[:-1]) if found else []
 
 
@@ -63,6 +75,7 @@ def parse_span(cell: Cell, decimal: str) -> Span | None:
         days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
         hours += 24 * days + minutes / 60 + seconds / 3600
         return Span(hours, hours, CLOCK)
+    cell = _unmarked(cell)
     for form, pattern in _PATTERNS.items():
         if found := pattern.fullmatch(cell):
             *texts, suffix = found.groups()

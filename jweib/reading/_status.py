@@ -9,7 +9,7 @@ import numpy as np
 
 from jweib.reading._account import Account
 from jweib.reading._column import Column
-from jweib.reading._headers import STATUSES, TIMES
+from jweib.reading._headers import STATUSES, TIMES, is_group
 from jweib.reading._numbers import Cell, as_text
 from jweib.reading._vocabulary import code_of, has, known, only, words
 from jweib.runtime._errors import DataError
@@ -25,29 +25,47 @@ class Kind(IntEnum):
 
 _SAID = "failed", "suspended", "failed earlier", "failed in the interval"
 _SIGNS = {"f": Kind.FAILED, **dict.fromkeys(("s", "c", "+", ">"), Kind.RUNNING)}
-_BOUNDED = {
-    **dict.fromkeys(("left", "leftcensored", "leftcensor", "leftcensoring", "<"), Kind.LEFT),
-    **dict.fromkeys(("interval", "intervalcensored", "intervalcensoring"), Kind.INTERVAL),
-}
+_BOUNDED = {"left": Kind.LEFT, "<": Kind.LEFT, "interval": Kind.INTERVAL}
 _INITIALS = {"l": Kind.LEFT, "i": Kind.INTERVAL, "r": Kind.RUNNING, "e": Kind.FAILED}
 _NOTHING = "none", "na", "n/a", "nan", "null", "nil"
 _BLANK = "blank"
+_LONGEST = 80  # characters
+
+
+def _negated(cell: Cell) -> str | None:
+    """The word that a cell such as "not yet failed" denies."""
+    found = words(cell)
+    rest = [word for word in found if word not in known("negation") and word != "yet"]
+    if len(rest) > 1:
+        rest = [word for word in rest if word not in known("filler")]
+    return rest[0] if len(rest) == 1 and has(cell, "negation") else None
+
+
+def _remarked(cell: Cell) -> Kind | None:
+    """What a cell such as "Suspended (test end)" or "Removed, no failure" says."""
+    head, *rest = re.split(r"[(:,;]| - ", as_text(cell).rstrip(")"), maxsplit=1)
+    if not rest or has(rest[0], "bounding"):
+        return None
+    kind, remark = sure_kind(head.strip()), sure_kind(rest[0].strip())
+    if code_of(head) in known("gone") or kind == remark:
+        return remark
+    against = "running good" if kind == Kind.FAILED else "failed bad"
+    return None if remark is not None or has(rest[0], f"{against} negation no") else kind
 
 
 @lru_cache(maxsize=4096)
 def sure_kind(cell: Cell) -> Kind | None:
     """What a cell says under any header."""
-    if not any(map(str.isalpha, as_text(cell))):
+    if not any(map(str.isalpha, as_text(cell))) or len(as_text(cell)) > _LONGEST:
         return None
-    code, found = code_of(cell), words(cell)
+    code = code_of(cell)
     if code in known("failed"):
         return Kind.FAILED
     if code in known("running"):
         return Kind.RUNNING
-    rest = [word for word in found if word not in known("negation") and word != "yet"]
-    if len(rest) == 1 < len(found) and (kind := sure_kind(rest[0])) is not None:
+    if (word := _negated(cell)) and (kind := sure_kind(word)) is not None:
         return Kind(1 - kind)
-    return None
+    return _remarked(cell)
 
 
 def kind_of(cell: Cell) -> Kind | None:
@@ -55,6 +73,10 @@ def kind_of(cell: Cell) -> Kind | None:
     code, kind = code_of(cell), sure_kind(cell)
     if code in known("bad good"):
         return Kind.FAILED if code in known("bad") else Kind.RUNNING
+    if code in known("earlier within"):
+        return Kind.LEFT if code in known("earlier") else Kind.INTERVAL
+    if (word := _negated(cell)) in known("bad good") - {"right"}:
+        return Kind.RUNNING if word in known("bad") else Kind.FAILED
     return _SIGNS.get(code, _BOUNDED.get(code)) if kind is None else kind
 
 
@@ -69,13 +91,31 @@ def _worded(column: Column) -> dict[str, Kind | None]:
     if len(kinds) > 2 and kinds.keys() <= {*_INITIALS, "f", "s", "c"} and "r" in kinds:
         kinds |= {code: kind for code, kind in _INITIALS.items() if code in kinds}
     bounded = {"right", "exact", "interval"} & kinds.keys() or has(column.title, "two_way")
-    if "left" in kinds and not bounded:
+    censored = any(code.startswith(("cens", "susp")) or code in ("s", "c") for code in kinds)
+    if "left" in kinds and not bounded and not (censored and Kind.FAILED in kinds.values()):
         kinds["left"] = None  # the unit may have left the study
+    if kinds.keys() == {"f", "p"} and has(column.title, STATUSES):
+        kinds["p"] = Kind.RUNNING
+    if kinds.keys() == {"u", "c"} and has(column.title, STATUSES):
+        kinds["u"] = Kind.FAILED
+    if len(kinds) == 2 and "censored" in kinds:  # beside Failed, a complete test is a survival
+        kinds |= dict.fromkeys(kinds.keys() & known("complete"), Kind.FAILED)
     return kinds
+
+
+def _maybe_left(kinds: dict[str, Kind | None]) -> str | None:
+    """The code beside a word for failure that could mean left-censored, or gone from the study."""
+    codes = [code for code, kind in kinds.items() if kind is None and code in ("left", "l")]
+    lone_letter = kinds.keys() == {"f", "l"}
+    return codes[0] if codes and Kind.FAILED in kinds.values() and not lone_letter else None
 
 
 def is_flags(column: Column) -> bool:
     return bool(column.codes) and (column.codes <= known("yes no") or column.codes == {"s", "n"})
+
+
+def _may_be_group(header: str) -> bool:
+    return is_group(header) or (has(header, "group") and not has(header, STATUSES))
 
 
 def speaks_for_itself(column: Column) -> bool:
@@ -84,8 +124,8 @@ def speaks_for_itself(column: Column) -> bool:
     sure = {sure_kind(cell) for cell in column.distinct} - {None}
     if not kinds or not all(k is not None or c in known("gone") for c, k in kinds.items()):
         return False
-    if kinds.keys() <= {"f", "s", "c"}:  # these are also the names of lots
-        return not has(column.title, "group")
+    if kinds.keys() <= {"f", "s", "c", "p"}:  # these are also the names of lots
+        return not _may_be_group(column.title)
     return bool(sure) or {"right", "interval"} <= kinds.keys() or kinds.keys() == {"+"}
 
 
@@ -98,7 +138,7 @@ def is_modes(column: Column) -> bool:
 
 def has_status_words(column: Column) -> bool:
     """Single letters are also the names of lots, so only F counts, and only as one of a pair."""
-    letter = "f" in column.codes and len(column.codes) == 2 and not has(column.title, "group")
+    letter = "f" in column.codes and len(column.codes) == 2 and not _may_be_group(column.title)
     return letter or any(sure_kind(cell) is not None for cell in column.distinct)
 
 
@@ -118,16 +158,23 @@ def _spelled_out(header: str) -> Kind | None:
 
 def _cuts_both_ways(header: str) -> bool:
     found = set(words(header))
-    both = has(header, "running") and has(header, "failed")
-    return both or has(header, "two_way") or bool(found & {"0", "1", "not", "non", "no"})
+    verdict = has(header, "failed bad") and not found.isdisjoint(known("good") - {"up", "right"})
+    both = verdict or (has(header, "running") and has(header, "failed"))
+    return both or has(header, "two_way negation") or bool(found & {"0", "1"})
 
 
 def _meaning_of_yes(header: str) -> Kind | None:
     """What a header says that 1 or "yes" means."""
+    header = re.sub(r"(?i)\byes ?/ ?no\b", "", header)
+    rest = " ".join(word for word in words(header) if not only(word, "group things identifier"))
+    if _negated(rest) and "no" not in words(header):  # which may be short for "number"
+        return kind_of(rest)
     if (kind := _spelled_out(header)) is not None or _cuts_both_ways(header):
         return kind
-    if "leftcensored" in words(header):
+    if has(header, "earlier"):
         return Kind.LEFT
+    if rest in known("good bad") - {"right"}:
+        return kind_of(rest)
     if has(header, "running"):
         return Kind.RUNNING
     plain = has(header, "status") and only(header, "status units")
@@ -135,9 +182,12 @@ def _meaning_of_yes(header: str) -> Kind | None:
 
 
 def _ambiguous(column: Column) -> DataError:
+    codes = sorted(column.codes)[:6] + [_BLANK] * (not column.filled.all())
+    tally = column.is_whole and column.values.max() > 2
+    count = f" --count {column.flag} if it counts failures," if tally else ""
     return DataError(
-        f"ambiguous: {column.name} does not say which of {sorted(column.codes)[:6]} means failed;"
-        f" give --failed CODE, or --ignore {column.flag} if it is no status"
+        f"ambiguous: {column.name} does not say which of {codes} means failed;"
+        f" give --failed CODE,{count} or --ignore {column.flag} if it is no status"
     )
 
 
@@ -159,6 +209,13 @@ def _by_flags(column: Column, chosen: bool, account: Account) -> dict[str, Kind]
 def _by_words(column: Column, account: Account) -> dict[str, Kind]:
     worded = _worded(column)
     kinds = {code: kind for code, kind in worded.items() if kind is not None}
+    if left := _maybe_left(worded):
+        failures = ",".join(sorted(code for code in kinds if kinds[code] == Kind.FAILED))
+        kinds[left] = Kind.LEFT
+        account.doubt(
+            f"{left!r} in {column.name} was taken as left-censored; give --failed {failures},{left}"
+            f" to confirm that, or --failed {failures} if those units left without failing"
+        )
     gone = sorted(worded.keys() & known("gone"))
     sides = {kind == Kind.RUNNING for kind in kinds.values()}
     if gone and len(sides) == 1:
@@ -199,7 +256,15 @@ def _by_choice(column: Column, failed: object, account: Account) -> dict[str, Ki
         account.doubt(f"{complaint}; check its spelling")
     kinds = {code: Kind.FAILED if code in chosen else Kind.RUNNING for code in codes}
     # Left and Interval are failures whatever the flag says, and never exact ones.
-    kinds |= {c: k for c, k in _worded(column).items() if k in (Kind.LEFT, Kind.INTERVAL)}
+    worded = _worded(column)
+    kinds |= {c: k for c, k in worded.items() if k in (Kind.LEFT, Kind.INTERVAL)}
+    if (left := _maybe_left(worded)) and left in chosen and len(chosen) > 1:
+        kinds[left] = Kind.LEFT
+    elif left and left not in chosen and chosen & {"f", "fail", "failed", "failure"}:
+        account.doubt(
+            f"{left!r} in {column.name} was taken as suspended; add it to --failed if it is"
+            " left-censored, or write it as Suspended"
+        )
     running = {code for code, kind in kinds.items() if kind == Kind.RUNNING}
     if "" in running and len(running) > 1 and not has(column.title, "mode"):
         del kinds[""]
@@ -248,6 +313,12 @@ def read_status(column: Column, failed: object, chosen: bool, account: Account) 
         return np.where(column.filled, Kind.FAILED, Kind.RUNNING)
     if failed is None:
         kinds = _meanings(column, chosen, account)
+        lettered = column.role != "event" and column.codes <= {"f", "s", "c"}
+        if lettered and not chosen and has(column.title, "group"):
+            account.doubt(
+                f"{column.name} was taken as the status, but may name groups; give --event"
+                f" {column.flag} to confirm that, or --ignore {column.flag}"
+            )
     else:
         kinds = _by_choice(column, failed, account)
     cells, index = column.coded

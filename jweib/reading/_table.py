@@ -48,15 +48,15 @@ def _gutter(lines: list[Line]) -> int | None:
 def _looks_like_data(line: Line) -> bool:
     """Whether a line without any number is a row of data with a broken one, and so no header."""
     cells = list(map(as_text, line.filled))
-    status = any(code_of(cell) in ("f", "s") for cell in cells) and len(cells) > 1
+    letters = {code_of(cell) for cell in cells} & {"f", "s"}  # both together head two columns
+    status = len(letters) == 1 and len(cells) > 1
     return status or any(_BROKEN_VALUE.fullmatch(c) and not role_of(c) for c in cells)
 
 
 def _is_units(line: Line) -> bool:
     units = sum(map(is_unit_cell, line.filled))
-    return 2 * units >= len(line.filled) and any(
-        is_unit_cell(cell) and cell != "-" for cell in line.filled
-    )
+    named = any(is_unit_cell(cell) and cell != "-" for cell in line.filled)
+    return 2 * units >= len(line.filled) if named else units == len(line.filled) > 1
 
 
 def _header_position(lines: list[Line], chosen: set[str]) -> tuple[int | None, int]:
@@ -131,6 +131,21 @@ def _commented_header(grid: Grid, first: Line) -> Line | None:
     return None
 
 
+def _lists_in_rows(grid: Grid) -> list[tuple[int, Kind]]:
+    """Give each value a row, if one line lists the failures and another the suspensions."""
+    wide = [line for line in grid.lines if len(line.filled) > 1 or is_number(line.filled[0])]
+    if len(wide) != 2 or max(len(line.filled) for line in wide) < 4:
+        return []
+    labels = [(x.number, kind) for x in wide if (kind := section_kind(x.filled[0])) is not None]
+    values = [Line(line.number, [cell]) for line in wide for cell in line.filled[1:]]
+    if len(set(dict(labels).values())) < 2 or not all(is_number(x.cells[0]) for x in values):
+        return []
+    grid.lines[:] = sorted(
+        [x for x in grid.lines if x not in wide] + values, key=lambda x: x.number
+    )
+    return labels
+
+
 def _sections(grid: Grid) -> list[tuple[int, Kind]]:
     """Take out the labels, if a file has its failures and its suspensions in separate blocks."""
     lines = (*grid.lines, *grid.comments)
@@ -179,8 +194,8 @@ def _refuse_wide_rows(blocks: list[Block], width: int, gutter: int | None) -> No
             row = wide.argmax()
             raise DataError(
                 f"line {block.numbers[row]} has {np.flatnonzero(filled[row])[-1] + 1} cells but the"
-                f" header has {width}; quote numbers that hold the delimiter, name every column,"
-                " or give --delimiter"
+                f" header names only {width}; name every column, quote numbers that hold the"
+                " delimiter, or give --delimiter"
             )
 
 
@@ -216,7 +231,7 @@ def find_table(grid: Grid, chosen: set[str], account: Account) -> Table:
     """`chosen` are headers that the caller named, in lower case."""
     if not grid.lines:
         raise DataError("the file is empty")
-    sections, gutter = _sections(grid), _gutter(grid.lines[:1000])
+    sections, gutter = _lists_in_rows(grid) or _sections(grid), _gutter(grid.lines[:1000])
     kept = [i for i, line in enumerate(grid.lines) if any(c != "" for c in line.cells[:gutter])]
     main = [Line(grid.lines[i].number, grid.lines[i].cells[:gutter]) for i in kept]
     position, units, start = _header_and_units(main, chosen)

@@ -8,11 +8,11 @@ import numpy as np
 
 from jweib.reading._account import Account
 from jweib.reading._column import Column
-from jweib.reading._dates import orders_allowed, parse_date
+from jweib.reading._dates import orders_allowed, parse_day
 from jweib.reading._numbers import Cell, as_text, parse_number
-from jweib.reading._spans import CLOCK, numbers_in, parse_span
+from jweib.reading._spans import CLOCK, Span, numbers_in, parse_span
 from jweib.reading._units import unit_in_header, unit_named
-from jweib.reading._vocabulary import code_of
+from jweib.reading._vocabulary import code_of, words
 from jweib.runtime._errors import DataError
 
 _OPEN = "", "*", "na"
@@ -37,6 +37,13 @@ def decimal_mark(columns: Iterable[Column], delimiter: str | None) -> str:
             options = f"{point:.15g} (give --decimal .) or {comma:.15g} (give --decimal ,)"
             raise DataError(f"{column.place(row)} is ambiguous: it could be {options}")
     return "."
+
+
+def _in_minutes(column: Column) -> bool:
+    """Whether a header says that 12:30 is minutes and seconds."""
+    found = words(f"{column.title} {column.unit}")
+    units = set(map(unit_named, found))
+    return ("ss" in found or "minutes" in units) and "hh" not in found and "hours" not in units
 
 
 class Spans(NamedTuple):
@@ -64,6 +71,16 @@ class Values:
         """With `optional`, a cell may be blank, `*`, NA or Inf."""
         low, cells, index = column.numbers(self._decimal)
         rest, spans = np.isnan(low), [parse_span(cell, self._decimal) for cell in cells]
+        if _in_minutes(column):
+            spans = [
+                Span(s.low / 60, s.high / 60, CLOCK) if s and as_text(c).count(":") == 1 else s
+                for c, s in zip(cells, spans, strict=True)
+            ]
+        if any(s and as_text(c).endswith("*") for c, s in zip(cells, spans, strict=True)):
+            self._account.doubt(
+                f"a * after a value in {column.name} was taken to mean still running; write + to"
+                " confirm that, or remove it"
+            )
 
         def rows_where(flags: list[bool]) -> np.ndarray:
             found = np.zeros(len(low), bool)
@@ -88,7 +105,8 @@ class Values:
             )
         if role != "count":
             if CLOCK in units:
-                self._account.note(f"the durations in {column.name} as hours")
+                form = " (minutes:seconds)" if _in_minutes(column) else ""
+                self._account.note(f"the durations in {column.name}{form} as hours")
             else:
                 self._meet(unit_named(column.unit) or unit_in_header(column.title), column.name)
             for unit in dict.fromkeys(filter(None, units)):
@@ -135,7 +153,7 @@ def date_order(columns: list[Column], as_of: Any, given: str | None, account: Ac
 def days(column: Column, order: str) -> np.ndarray:
     """Each row's date, or NaN where it has none."""
     cells, index = column.coded
-    found = [np.nan if _is_absent(cell) else parse_date(cell, order) for cell in cells]
+    found = [np.nan if _is_absent(cell) else parse_day(cell, order) for cell in cells]
     advice = "; for ages give --time, or --lower and --upper" if column.is_numeric else ""
     column.refuse(np.array([day is None for day in found])[index], f"is not a date{advice}")
     return np.array(found, float)[index]

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from jweib.reading._numbers import Cell, as_text
 
-_LONGEST_PHRASE = 3  # words
+_LONGEST_PHRASE = 4  # words
+_WORD = re.compile(r"[^\W_]+|[#\u20ac\u00a3\u00a5\u2300]|(?<!\w)\$|\$(?!\w)")
 _UNSPACED = re.compile("[\u1100-\u11ff\u3040-\u30ff\u4e00-\u9fff]")  # Hangul, kana, Han
 
 
@@ -46,7 +47,7 @@ def known(lists: str) -> frozenset[str]:
 
 @cache
 def _everything() -> frozenset[str]:
-    return known(" ".join(_lists())) | {"leftcensored", "intervalcensored"}
+    return known(" ".join(_lists()))
 
 
 def _unspaced_words(text: str) -> list[str]:
@@ -67,7 +68,7 @@ def words(cell: Cell) -> tuple[str, ...]:
     if code_of(text) not in _everything():
         text = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
     parts: list[str] = []
-    for part in map(code_of, re.findall(r"[^\W_]+|#", text)):
+    for part in map(code_of, _WORD.findall(text)):
         parts += _unspaced_words(part) if _UNSPACED.search(part) else [part]
     found = []
     while parts:

@@ -1,15 +1,26 @@
 """Files made in memory, and what a reading of one amounts to."""
 
 import io
+import warnings
 from collections import Counter
 
 import openpyxl
 
-from jweib import read
+from jweib import DataError, read
 
 
 def text(content, **options):
     return read(io.StringIO(content), **options)
+
+
+def outcome(source, **options):
+    """The data, or None if they were refused, and all that was said."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            return read(source, **options), [str(warning.message) for warning in caught]
+        except DataError as error:
+            return None, [str(error)]
 
 
 def workbook(**sheets):

@@ -5,14 +5,13 @@ import io
 import json
 import re
 import shlex
-import warnings
 import zipfile
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
-from tables import text, units, workbook
+from tables import outcome, text, units, workbook
 
 from jweib import DataError, read, read_groups
 from jweib.reading import _delimited
@@ -170,16 +169,6 @@ def test_a_layout_is_read_back(layout):
             content = [[int(c) if c.isdecimal() else c or None for c in row] for row in rows]
             data = read(workbook(data=content))
         assert units(data) == tally(ends), content
-
-
-def outcome(source, **options):
-    """The data, or None if they were refused, and all that was said."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            return read(source, **options), [str(warning.message) for warning in caught]
-        except DataError as error:
-            return None, [str(error)]
 
 
 def is_right(data, case):
