@@ -15,6 +15,7 @@ from jweib.runtime._threads import run_jobs
 from jweib.runtime._tiling import one_row
 
 _ALIGNMENT = 64  # bytes
+_LARGE_PAGES = 2**22  # bytes, from which NumPy asks for them
 
 
 def map_chunks(
@@ -29,10 +30,25 @@ def map_chunks(
         small = is_small(program.describe(row, common)[0], total)
     with on_device(host_device(dtype, small=small)):
         cost, shapes = program.describe(row, common)
-        out = jax.tree.map(lambda y: np.empty((total, *y.shape), y.dtype), shapes)
+        out = _allocate(shapes, total)
         devices = working_devices()[: 1 if small else None]
         _fill(out, program, flat, shared, chunk_rows(cost, total), devices, dtype)
     return jax.tree.map(lambda y: y.reshape(*batch, *y.shape[1:]), out)
+
+
+def _allocate(shapes: Any, total: int) -> Any:
+    """Room for the results. The first touch of a small page costs as much as ten fits."""
+    leaves, tree = jax.tree.flatten(shapes)
+    sizes = [total * y.size * y.dtype.itemsize for y in leaves]
+    if sum(sizes) < _LARGE_PAGES or max(sizes) > 2 * _LARGE_PAGES:
+        return jax.tree.map(lambda y: np.empty((total, *y.shape), y.dtype), shapes)
+    starts = np.cumsum([0, *(size + -size % _ALIGNMENT for size in sizes)])
+    block = np.empty(starts[-1], np.uint8)
+    parts = (
+        np.ndarray((total, *y.shape), y.dtype, block, at)
+        for y, at in zip(leaves, starts, strict=False)
+    )
+    return jax.tree.unflatten(tree, parts)
 
 
 def _fill(
