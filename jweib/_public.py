@@ -4,11 +4,11 @@ import jweib.plot as plot
 from jweib.estimation._entropy import EntropyFitResult, entropy_fit
 from jweib.estimation._fit import FitResult, fit
 from jweib.estimation._fit3 import Fit3Result, fit3
-from jweib.estimation._model_fit import ModelFitResult, fit_model
 from jweib.estimation._pooled import PooledResult, pooled_fit
 from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
 from jweib.inference._entropy_test import EntropyTestResult, entropy_test
 from jweib.inference._equal_shape_test import EqualShapeResult, equal_shape_test
+from jweib.inference._fit_model import ModelFitResult, fit_model
 from jweib.inference._gof import GofResult, gof_test
 from jweib.inference._interval import IntervalResult, interval
 from jweib.inference._life_test import life_test

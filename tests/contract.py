@@ -59,11 +59,18 @@ def regression(x):
     return result.coef, result.stderr, result.interval(20.0, at=0.1).low, result.predict(5.0).scale
 
 
+def regression_rstar(x):
+    result = jweib.regress(censored(x), jnp.stack([x[::-1], jnp.roll(x, 3)], axis=1))
+    return result.interval(np.array([20, 9]), at=0.1, method="rstar", alternative="greater").low
+
+
 def model(x):
     def laws(p):
         return Weibull(jnp.exp(p[0]), jnp.exp(p[1] + p[2] * (x[::-1] - 12) / 4))
 
-    return jweib.fit_model(laws, np.array([1.0, 2.5, 0.0]), censored(x)).params
+    result = jweib.fit_model(laws, np.array([1.0, 2.5, 0.0]), censored(x))
+    bound = result.interval(lambda p: jnp.exp(p[1] + p[2] * x[0] / 9), alternative="greater")
+    return result.params, result.stderr, bound.low
 
 
 def draws(key, size=()):
@@ -101,12 +108,17 @@ SMOOTH = {
     "Weibull": distribution,
     "loglik": lambda x: jweib.loglik(Weibull(x[0] / 7, x[1]), truncated(x)),
     "loglik/pointwise": lambda x: jweib.loglik(Weibull(2.0, x[::-1]), censored(x), pointwise=True),
-    "fit": lambda x: fields(jweib.fit(x), "shape", "scale", "loglik"),
+    "fit": lambda x: fields(jweib.fit(x), "shape", "scale", "loglik", "stderr"),
     "fit/general": lambda x: fields(jweib.fit(truncated(x)), "shape", "scale", "loglik"),
     "fit/intervals": lambda x: fields(jweib.fit(inspected(x)), "shape", "scale", "loglik"),
     "fit/unbiased": lambda x: jweib.fit(censored(x), method="unbiased").shape,
     "fit/rank": lambda x: jweib.fit(censored(x), method="rank").scale,
     "fit3": lambda x: fields(jweib.fit3(x), "shape", "scale", "loc", "loglik"),
+    "fit3/min_loc": lambda x: fields(jweib.fit3(x, min_loc=x[0] / 2.3), "shape", "scale", "loc"),
+    "interval/rstar": lambda x: bounds(censored(x), "quantile", at=0.1, method="rstar"),
+    "interval/fiducial": lambda x: bounds(
+        censored(x), "quantile", at=0.5, parameters=3, method="fiducial"
+    ),
     "interval/exact": lambda x: bounds(x, "quantile", at=0.1),
     "interval/likelihood": lambda x: bounds(
         LifeData(x, count=x / 10), "reliability", at=9.0, method="likelihood"
@@ -114,7 +126,7 @@ SMOOTH = {
     "interval/wald": lambda x: bounds(censored(x), "mean", method="wald"),
     "interval/vertex": lambda x: bounds(x, method="vertex"),
     "interval/known shape": lambda x: bounds(x, "scale", shape=x[0] / 5),
-    "interval/three": lambda x: bounds(x, "quantile", at=0.5, parameters=3),
+    "interval/three": lambda x: bounds(x, "quantile", at=0.5, parameters=3, method="likelihood"),
     "shape_test": lambda x: jweib.shape_test(x, x[0] / 5).pvalue,
     "gof_test/asymptotic": lambda x: fields(
         jweib.gof_test(x, method="asymptotic"), "statistic", "pvalue"
@@ -127,6 +139,7 @@ SMOOTH = {
     "entropy_fit": lambda x: fields(jweib.entropy_fit(x), "shape", "loc", "minimum"),
     "entropy_overlap": lambda x: fields(jweib.entropy_overlap(x), "area_low", "area_high"),
     "regress": regression,
+    "regress/rstar": regression_rstar,
     "fit_model": model,
     "simulate": study,
     "power": rejections,

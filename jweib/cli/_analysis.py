@@ -3,7 +3,6 @@
 What can fail a whole command is computed at once. The rest is left running, as `Parts`.
 """
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import combinations
@@ -15,7 +14,7 @@ from jweib.cli._console import waiting
 from jweib.cli._parts import Part, Parts, start
 from jweib.estimation._entropy import entropy_fit
 from jweib.estimation._fit import fit
-from jweib.estimation._fit3 import CASE_WORDS, fit3_outcome
+from jweib.estimation._fit3 import case_words, fit3_outcome
 from jweib.estimation._options import FitMethod
 from jweib.estimation._pooled import group_rows, pooled_fit
 from jweib.inference._entropy_test import entropy_test
@@ -33,11 +32,12 @@ from jweib.inference._options import (
 from jweib.inference._scale_test import scale_test
 from jweib.inference._selection import select_best
 from jweib.inference._shape_test import shape_test
+from jweib.inference.bounds._fiducial import UNTIED
 from jweib.model._data import LifeData, rows_of
 from jweib.model._status import Case
 from jweib.model._validation import require_plain
 from jweib.runtime._arrays import Numeric
-from jweib.runtime._errors import DataError, FitError, JweibWarning
+from jweib.runtime._errors import DataError, FitError, gathering_warnings
 
 Record = dict[str, Any]
 Answer = Mapping[str, Any]
@@ -125,6 +125,7 @@ def _bounds(data: LifeData, settings: Settings, **model: Any) -> Record:
 
     ages = bound("quantile", np.array([_SCALE_FRACTION, *np.divide(settings.percents, 100)]))
     record: Record = {"method": ages.method, "confidence_level": settings.confidence_level}
+    record["few_failures"] = bool(ages._notes())
     if model.get("parameters") != 3:
         record["shape"] = _ends(bound("shape")) if settings.shape is None else None
         record["scale"] = _ends(ages, 0, settings.loc)
@@ -172,7 +173,7 @@ def three_parameter(data: LifeData, gof: Part) -> Parts:
     record["case"] = None if result.case < 0 else Case(int(result.case)).name
     if error is not None:
         return Parts(record | {"error": str(error)})
-    record |= {"description": CASE_WORDS[Case(int(result.case))], "mean": float(result.dist.mean())}
+    record |= {"description": case_words(result), "mean": float(result.dist.mean())}
     return Parts(record | {"gof": gof})
 
 
@@ -182,15 +183,20 @@ def is_regular(three: Answer) -> bool:
 
 
 def three_parameter_bounds(data: LifeData, three: Answer, settings: Settings) -> Record:
-    """By likelihood where its theory holds, and otherwise by bootstrap."""
-    model = {
-        "method": "likelihood" if is_regular(three) else "bootstrap",
-        **settings.sampling(5 * data.failures, 3),
-    }
-    with waiting("Finding the three-parameter bounds"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", JweibWarning)  # `irregular` says the same
+    """Left to "auto": by likelihood where its theory holds, else fiducial, else by bootstrap."""
+    method = settings.bounds
+    if method == "auto":
+        method = (
+            "likelihood"
+            if is_regular(three)
+            else "fiducial"
+            if rows_of(data).plain
+            else "bootstrap"
+        )
+    model = {"method": method, **settings.sampling(5 * data.failures, 3)}
+    with waiting("Finding the three-parameter bounds"), gathering_warnings() as said:
         bounds = _or_reason(lambda: _bounds(data, settings, parameters=3, **model))
-    return bounds | {"irregular": three["shape"] <= 2}
+    return bounds | {"irregular": three["shape"] <= 2, "untied": UNTIED in said}
 
 
 def both_fits(data: LifeData, settings: Settings) -> Parts:
@@ -216,8 +222,10 @@ def three_alone(data: LifeData, settings: Settings) -> Parts:
 
 def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: Any) -> Record:
     test = shape_test(data, shape, loc=settings.loc, **options, **settings.sampling(data.failures))
-    return {"shape": shape} | _pick(
-        test, "estimate", "statistic", "pvalue", "method", "alternative"
+    return (
+        {"shape": shape}
+        | _pick(test, "estimate", "statistic", "pvalue", "method", "alternative")
+        | {"few_failures": bool(test._notes())}
     )
 
 

@@ -27,9 +27,9 @@ from jweib.runtime._padding import brief_process
 
 
 def _fit(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
-    two_only = args.method, args.shape, args.loc, args.bounds
+    two_only = args.method, args.shape, args.loc
     if args.parameters and any(value is not None for value in two_only):
-        raise DataError("--method, --shape, --loc and --bounds apply only to two parameters")
+        raise DataError("--method, --shape and --loc apply only to two parameters")
     fits = analysis.three_alone if args.parameters else analysis.both_fits
     return fits(readings[0].merged(), settings)
 

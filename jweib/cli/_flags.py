@@ -7,7 +7,7 @@ from typing import Any, NoReturn, get_args
 
 from jweib import __version__
 from jweib.estimation._options import METHOD_NAMES
-from jweib.inference._options import STATISTICS, Alternative, ScaleStatistic
+from jweib.inference._options import STATISTICS, Alternative, ScaleStatistic, ShapeTestMethod
 from jweib.runtime._errors import DataError
 
 _COLUMNS = {
@@ -141,8 +141,17 @@ def build_parser() -> _Parser:
         )
         sub.add_argument(
             "--bounds",
-            choices=("auto", "exact", "likelihood", "wald", "bootstrap"),
-            help="the method of the bounds (auto)",
+            choices=(
+                "auto",
+                "calibrated",
+                "exact",
+                "rstar",
+                "fiducial",
+                "likelihood",
+                "wald",
+                "bootstrap",
+            ),
+            help="the method of the bounds (auto); calibrated holds each tail best",
         )
     fit.add_argument("--method", choices=METHOD_NAMES, help="the two-parameter estimator (mle)")
     fit.add_argument("--shape", type=_POSITIVE, help="a known shape; allows data without failures")
@@ -157,7 +166,7 @@ def build_parser() -> _Parser:
         "--parameters", type=int, choices=(2, 3), default=2, help="of the law tested (2)"
     )
     test.add_argument("--statistic", choices=STATISTICS, help="one statistic (all three)")
-    methods = ("bootstrap", "asymptotic", "auto", "exact", "likelihood", "vertex", "edge")
+    methods = ("asymptotic", *get_args(ShapeTestMethod))
     test.add_argument(
         "--method",
         dest="how",

@@ -22,6 +22,7 @@ from jweib.cli._sections import (
 )
 from jweib.cli._verdict import cautions, favoured
 from jweib.inference._options import Parameters
+from jweib.model._data import rows_of
 from jweib.reading._read import Reading
 from jweib.runtime._errors import DataError, FitError
 from jweib.runtime._extras import require
@@ -145,7 +146,9 @@ def render(reading: Reading, settings: analysis.Settings) -> str:
         )
     }
     if choice == 3:
-        three["bounds"] = analysis.three_parameter_bounds(data, three, settings)
+        shared = settings.bounds == "calibrated" and rows_of(data).plain  # the others are for two
+        own = settings if shared else settings._replace(bounds="auto")
+        three["bounds"] = analysis.three_parameter_bounds(data, three, own)
         figures["Three-parameter fit on Weibull paper."] = partial(
             plots.probability, data, parameters=3
         )

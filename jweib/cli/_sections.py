@@ -1,6 +1,7 @@
 """The analyses as headings, sentences and tables, which the terminal and the report both show."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -8,9 +9,13 @@ from jweib.cli._analysis import Answer, totals
 from jweib.cli._console import in_flags, printable
 from jweib.estimation._options import METHOD_NAMES
 from jweib.inference._options import STATISTICS
+from jweib.inference.bounds._fiducial import UNTIED
 from jweib.reading._read import Reading
 
 _ESTIMATES = "shape", "scale", "loc", "mean", "loglik"
+_FEW_FAILURES = (
+    "With few failures this method errs more often than stated; {flag} calibrated holds each tail."
+)
 
 Block = str | list[list[str]]
 """A sentence, or a table whose first row is its head."""
@@ -63,9 +68,13 @@ def _gof_sentences(test: Answer) -> list[Block]:
     return [f"Goodness of fit: {figures} ({how}): {verdict} at the 5% level.", *_left_out(test)]
 
 
+def _with_flag(message: str) -> str:
+    return re.sub(r"(?<=use )(?:method=)?'(\w+)'|method='(\w+)'", r"--bounds \1\2", message)
+
+
 def bounds_blocks(bounds: Answer) -> list[Block]:
     if "error" in bounds:
-        return [f"No bounds: {bounds['error']}."]
+        return [f"No bounds: {_with_flag(bounds['error'])}."]
     level = f"{100 * bounds['confidence_level']:g}%"
     rows = [(name, bounds[name], number) for name in ("shape", "scale") if bounds.get(name)]
     rows += [(f"B{life['percent']:g} life", life, number) for life in bounds["b_lives"]]
@@ -74,8 +83,17 @@ def bounds_blocks(bounds: Answer) -> list[Block]:
     body = [
         [name, *(show(ends[k]) for k in ("estimate", "low", "high"))] for name, ends, show in rows
     ]
-    caution = "At a shape of 2 or less, these bounds may cover less often than stated."
-    return [[head, *body], *([caution] if bounds.get("irregular") else [])]
+    cautions = {
+        "At a shape of 2 or less, these bounds may cover less often than stated.": bounds.get(
+            "irregular"
+        )
+        and bounds["method"] == "bootstrap",
+        f"{UNTIED[0].upper()}{UNTIED[1:]}.": bounds.get("untied"),
+        "If lives cannot be negative, read a bound below 0 as 0.": bounds["method"] == "fiducial"
+        and any(life["low"] < 0 for life in bounds["b_lives"]),
+        _FEW_FAILURES.format(flag="--bounds"): bounds["few_failures"],
+    }
+    return [[head, *body], *(caution for caution, applies in cautions.items() if applies)]
 
 
 def _estimates(fit: Answer, *names: str) -> Block:
@@ -124,7 +142,8 @@ def test_sections(tests: Answer) -> Iterator[Section]:
         heading = (
             f"Test that the shape is {shape['shape']:g} ({shape['method']}, {shape['alternative']})"
         )
-        yield Section(heading, [[["estimate", "statistic", "p"], row]])
+        advice = [_FEW_FAILURES.format(flag="--method")] * shape["few_failures"]
+        yield Section(heading, [[["estimate", "statistic", "p"], row], *advice])
     if entropy := tests["entropy_test"]:
         table = [["statistic", "p"], [number(entropy["statistic"]), _pvalue(entropy["pvalue"])]]
         yield Section("Entropy test with 3 parameters", [table, *_left_out(entropy)])

@@ -49,17 +49,19 @@ def _laws() -> None:
 
 def _fits_and_bounds(data: LifeData) -> None:
     best = jweib.fit(data)
-    for method in ("auto", "likelihood", "wald"):
+    for method in ("auto", "calibrated", "likelihood", "wald"):
         jweib.interval(data, method=method), jweib.interval(data, "scale", method=method)
-    jweib.interval(data, "mean"), jweib.shape_test(data, 1.0)
+    jweib.interval(data, "mean"), jweib.interval(data, "mean", method="calibrated")
+    jweib.shape_test(data, 1.0), jweib.shape_test(data, 1.0, method="calibrated")
     jweib.fit(data, shape=best.shape), jweib.interval(data, "scale", shape=best.shape)
 
 
 def _three_parameter_bounds() -> None:
     data = _complete(100)
-    jweib.interval(data, "quantile", at=0.1, parameters=3)
-    jweib.interval(data, "reliability", at=9.0, parameters=3)
-    jweib.interval(data, "loc", parameters=3)
+    for method in ("auto", "calibrated"):
+        jweib.interval(data, "quantile", at=0.1, parameters=3, method=method)
+        jweib.interval(data, "reliability", at=9.0, parameters=3, method=method)
+        jweib.interval(data, "loc", parameters=3, method=method)
 
 
 def _plots() -> None:
@@ -74,6 +76,7 @@ def _regressions() -> None:
     for width in (1, 2, 3):
         result = jweib.regress(_complete(24), covariates[:, :width])
         result.predict(np.zeros(width)), result.interval(np.zeros(width), at=0.1)
+        result.interval(np.zeros(width), at=0.1, method="calibrated")
 
 
 def _tests_of_fit(data: LifeData) -> None:

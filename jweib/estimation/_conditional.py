@@ -2,7 +2,7 @@
 
 With a_i = shape_hat log(x_i / scale_hat), r failures and M(z) the sum of exp(a_i z) over all
 units, z = shape / shape_hat has density proportional to z^(r - 2) exp(z sum_failed a_i) / M(z)^r.
-This is exact for complete and type II censored data. Everything here is in terms of s = log z.
+This is exact for complete and type II data, progressive too. All here is in terms of s = log z.
 """
 
 from typing import NamedTuple
@@ -24,6 +24,15 @@ def capped_exp(s: Array) -> Array:
     return jnp.exp(jnp.minimum(s, 12))
 
 
+def log_total_hazard(a: Array, weight: Array, z: Array) -> Array:
+    """The log of the weighted sum of exp(a z), for a vector of z."""
+    at_once = max(_CELLS // len(a), 1)
+    if len(z) > at_once:
+        return lax.map(lambda z: jnp.log(jnp.sum(weight * jnp.exp(z * a))), z, batch_size=at_once)
+    hazards = kept(weight[:, None] * jnp.exp(a[:, None] * kept(z)[None]))
+    return log_positive(kept(total(hazards)))
+
+
 class Configuration(NamedTuple):
     """The a_i, less their largest, `top`, so that no exponential overflows."""
 
@@ -37,15 +46,7 @@ class Configuration(NamedTuple):
 
     def log_mean_hazard(self, z: Array) -> Array:
         """log(M(z) / r) - z * top, for a vector of z."""
-
-        def at(z: Array) -> Array:
-            return jnp.log(jnp.sum(self.weight * jnp.exp(z * self.a)) / self.failures)
-
-        at_once = max(_CELLS // len(self.a), 1)
-        if len(z) > at_once:
-            return lax.map(at, z, batch_size=at_once)
-        hazards = kept(self.weight[:, None] * jnp.exp(self.a[:, None] * kept(z)))
-        return log_positive(kept(total(hazards)) / self.failures)
+        return log_total_hazard(self.a, self.weight / self.failures, z)
 
     def log_density(self, s: Array, log_mean_hazard: Array | None = None) -> Array:
         """The log density of s, up to a constant that makes it about 0 at the mode."""

@@ -1,12 +1,18 @@
 """`fit`: the public face of the two-parameter estimators."""
 
-from typing import ClassVar, NamedTuple, get_args
+from typing import Any, ClassVar, NamedTuple, get_args
 
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.estimation._mle import Estimate, maximum_likelihood, with_known_shape
+from jweib.estimation._mle import (
+    Estimate,
+    Variances,
+    maximum_likelihood,
+    moving_variances,
+    with_known_shape,
+)
 from jweib.estimation._options import METHOD_NAMES, FitMethod, RankDirection
 from jweib.estimation._rank import rank_regression
 from jweib.estimation._unbiased import unbiased
@@ -20,7 +26,7 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import require_plain
 from jweib.model._weibull import Weibull, fitted
-from jweib.runtime._arrays import Numeric
+from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._errors import DataError
 from jweib.runtime._stages import composed
 
@@ -36,6 +42,32 @@ class FitResult(Result):
     loglik: Numeric
     status: Numeric
     method: FitMethod = label()
+    _variances: Variances | None = None
+
+    @property
+    def stderr(self) -> Numeric | None:
+        """Of (shape, scale), along the last axis. None unless the method is maximum likelihood."""
+        if self._variances is None:
+            return None
+        xp, (shape, _, scale) = namespace(self), self._variances
+        known = shape == 0
+        spread = xp.where(known, 0, xp.sqrt(xp.where(known, 1, shape)))
+        with np.errstate(over="ignore"):
+            return xp.stack([self.shape * spread, self.scale * (xp.sqrt(scale) / self.shape)], -1)
+
+    @property
+    def cov(self) -> Numeric | None:
+        """The inverse of the observed information of (shape, scale). A known shape has zeros."""
+        if self._variances is None:
+            return None
+        xp, (shape, mixed, scale) = namespace(self), self._variances
+        with np.errstate(over="ignore"):
+            both, last = self.scale * mixed, (self.scale / self.shape) ** 2 * scale
+            rows = xp.stack([self.shape**2 * shape, both], -1), xp.stack([both, last], -1)
+        return xp.stack(rows, -1)
+
+    def _derived(self) -> dict[str, Any]:
+        return {"stderr": self.stderr}
 
     @property
     def dist(self) -> Weibull:
@@ -47,17 +79,21 @@ class FitResult(Result):
 
 
 class FitFields(NamedTuple):
-    """The leading fields of a `FitResult`."""
+    """The numbers of a `FitResult`."""
 
     shape: Array
     scale: Array
     loc: Array
     loglik: Array
+    variances: Variances | None
+
+    def result(self, status: Numeric, method: FitMethod = "mle") -> FitResult:
+        return FitResult(*self[:-1], status, method, self.variances)
 
 
-def fit_fields(fit: Estimate) -> tuple[FitFields, Array]:
+def fit_fields(fit: Estimate, variances: Variances | None = None) -> tuple[FitFields, Array]:
     overflow = (fit.scale == np.inf) | (fit.scale == 0)
-    fields = FitFields(fit.shape, fit.scale, fit.loc, fit.loglik)
+    fields = FitFields(fit.shape, fit.scale, fit.loc, fit.loglik, variances)
     return fields, first_fault(fit.fault, (overflow, Fault.OVERFLOW))
 
 
@@ -68,10 +104,12 @@ def _fit(
     if method == "rank":
         return fit_fields(rank_regression(rows, loc, shape, regression=regression))
     if shape is not None:
-        return fit_fields(with_known_shape(rows, loc, shape))
-    return fit_fields(
-        unbiased(rows, loc) if method == "unbiased" else maximum_likelihood(rows, loc)
-    )
+        fit = with_known_shape(rows, loc, shape)
+        return fit_fields(fit, fit.variances)
+    if method == "unbiased":
+        return fit_fields(unbiased(rows, loc))
+    fit = maximum_likelihood(rows, loc)
+    return fit_fields(fit, moving_variances(rows, fit))
 
 
 @labelled
@@ -112,4 +150,4 @@ def fit(
         _fit, call.rows, *call.parameters, method=method, regression=regression
     )
     fields, status = call.finish(fields, fault, loc=loc)
-    return FitResult(*fields, status, method)
+    return fields.result(status, method)

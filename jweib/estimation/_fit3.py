@@ -1,30 +1,56 @@
 """`fit3`: Lockhart and Stephens' three-parameter estimates, for complete and censored data."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
+from jweib.estimation._fit import fit_fields
+from jweib.estimation._mle import maximum_likelihood
 from jweib.estimation._three_parameter import Estimate3, three_parameter
+from jweib.model._arguments import row_parameter
 from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
 from jweib.model._result import Result, result
 from jweib.model._rows import Rows
-from jweib.model._status import FAULTS_PER_STATUS, Case, Fault, first_fault
+from jweib.model._status import FAULTS_PER_STATUS, Case, Fault, Status, first_fault
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._tolerances import epsilon
-from jweib.runtime._arrays import Numeric, is_traced
+from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._stages import composed
 
-CASE_WORDS = {
+_CASE_WORDS = {
     Case.INTERIOR: "Case A: the likelihood has an interior maximum, and these are its estimates.",
     Case.BIAS_REDUCED: "Case B: the likelihood has no interior maximum and rises as loc nears the"
     " first failure, so these are bias-reduced estimates.",
     Case.GUMBEL_LIMIT: "Case C: the likelihood rises as loc falls without limit, so the fit is the"
     " Gumbel (smallest extreme value) limit, with infinite shape and scale.",
+    Case.AT_MIN_LOC: "No estimate has a loc above min_loc, so this is the two-parameter fit there.",
 }
+_WORSE_THAN_TWO = (
+    "Case B: the likelihood has no interior maximum, and these bias-reduced estimates, with loc"
+    " below 0, fit worse than two parameters do. Use the two-parameter fit."
+)
+_BELOW_ZERO = (
+    "No failure is negative, yet this law has some before time 0; min_loc=0 rules that out."
+)
+
+
+def case_words(result: "Fit3Result") -> str:
+    """What was done for one sample."""
+    case = Case(int(result.case))
+    return _WORSE_THAN_TWO if _is_worse_than_two(result) else _CASE_WORDS[case]
+
+
+def _is_worse_than_two(result: "Fit3Result") -> Any:
+    """In case B the profile likelihood only rises, so it is higher at 0 than at any loc below."""
+    positive = result._first_failure is not None and np.asarray(result._first_failure) > 0
+    return (np.asarray(result.case) == Case.BIAS_REDUCED) & (np.asarray(result.loc) < 0) & positive
 
 
 @result
@@ -44,6 +70,7 @@ class Fit3Result(Result):
     gumbel_scale: Numeric
     case: Numeric
     status: Numeric
+    _first_failure: Numeric | None = None
 
     @property
     def dist(self) -> Weibull:
@@ -51,13 +78,21 @@ class Fit3Result(Result):
         return fitted(self.shape, self.scale, self.loc, self.gumbel_loc, self.gumbel_scale)
 
     def _notes(self) -> list[str]:
-        if is_traced(self) or np.ndim(self.case) or self.status != 0:
+        if is_traced(self):
             return []
-        return [CASE_WORDS[Case(int(self.case))]]
+        if np.ndim(self.case):
+            worse = np.count_nonzero(_is_worse_than_two(self))
+            return [f"In case B, {worse:,} fit worse than two parameters do; see min_loc."] * bool(
+                worse
+            )
+        if self.status != 0:
+            return []
+        early = self._first_failure is not None and self.loc < 0 <= self._first_failure
+        return [case_words(self), *[_BELOW_ZERO] * bool(early)]
 
 
 class Fit3Fields(NamedTuple):
-    """The fields of a `Fit3Result` before its status."""
+    """The numbers of a `Fit3Result`."""
 
     shape: Array
     scale: Array
@@ -65,7 +100,11 @@ class Fit3Fields(NamedTuple):
     loglik: Array
     gumbel_loc: Array
     gumbel_scale: Array
-    case: Array
+    case: Any
+    first_failure: Array
+
+    def result(self, status: Numeric) -> Fit3Result:
+        return Fit3Result(*self[:-1], status, self.first_failure)
 
 
 def _fields(fit: Estimate3) -> Fit3Fields:
@@ -74,7 +113,7 @@ def _fields(fit: Estimate3) -> Fit3Fields:
     loc = jnp.minimum(frame.loc, frame.anchor - epsilon(v) * jnp.abs(frame.anchor))
     gumbel = frame.time_at(v), jnp.exp(frame.log_rate_at(v)) / fit.slope
     return Fit3Fields(
-        frame.shape_of(fit.slope), frame.age_at(v), loc, fit.loglik, *gumbel, fit.case
+        frame.shape_of(fit.slope), frame.age_at(v), loc, fit.loglik, *gumbel, fit.case, frame.anchor
     )
 
 
@@ -86,21 +125,45 @@ def fit3_kernel(rows: Rows) -> tuple[tuple[Fit3Fields, Estimate3], Array]:
     return (fields, fit), first_fault(fault, (overflow, Fault.OVERFLOW))
 
 
+@composed
+def _at_min_loc(rows: Rows, loc: Array) -> tuple[Fit3Fields, Array]:
+    (shape, scale, _, loglik, _), fault = fit_fields(maximum_likelihood(rows, loc))
+    first, case = rows.failed_by.min(), np.int32(Case.AT_MIN_LOC)
+    fields = Fit3Fields(shape, scale, loc, loglik, loc + scale, scale / shape, case, first)
+    return fields, first_fault((first <= loc, Fault.BEFORE_MIN_LOC), fault)
+
+
+def _limited(call: Call, fields: Fit3Fields, fault: Numeric) -> tuple[Fit3Fields, Numeric]:
+    """Refit at the least loc where the estimate lies below it, or runs off downwards."""
+    (least,) = call.parameters
+    held, later = call.map(_at_min_loc, call.rows, least)
+    xp, bad_limit = namespace(fields, held), later == Fault.BAD_PARAMETER.value
+    below = (fields.loc < call.cast(least)) | (fault == Fault.NO_FIXED_POINT.value) | bad_limit
+    below |= (later == Fault.BEFORE_MIN_LOC.value) & (
+        fault // FAULTS_PER_STATUS != Status.INVALID_DATA.value
+    )
+    return jax.tree.map(lambda a, b: xp.where(below, a, b), (held, later), (fields, fault))
+
+
 @labelled
-def fit3(data: Data, *, axis: SampleAxis = -1) -> Fit3Result:
+def fit3(data: Data, *, min_loc: ArrayLike | None = None, axis: SampleAxis = -1) -> Fit3Result:
     """Fit shape, scale and loc by Lockhart and Stephens' procedure. Times may be negative.
 
     The likelihood is unbounded as loc nears the first failure, so `case` says what was done:
-    the highest interior maximum, a bias-reduced estimate, or the Gumbel limit.
+    the highest interior maximum, a bias-reduced estimate, or the Gumbel limit. Where loc would
+    lie below `min_loc`, often 0, the case is `AT_MIN_LOC` and the fit that of two parameters there.
 
     >>> result = fit3([225, 171, 198, 189, 189, 135, 162, 135, 117, 162])
     >>> print(Case(result.case).name, f"{result.shape:.4f} {result.scale:.3f} {result.loc:.3f}")
     INTERIOR 2.3755 78.240 99.011
     """
-    call = Call(rows_of(data, axis))
+    least = None if min_loc is None else row_parameter("min_loc", min_loc)
+    call = Call(rows_of(data, axis), least)
     (fields, _), fault = call.map(fit3_kernel, call.rows)
+    if least is not None:
+        fields, fault = _limited(call, fields, fault)
     fields, status = call.finish(fields, fault)
-    return Fit3Result(*fields, status)
+    return fields.result(status)
 
 
 def fit3_outcome(data: Data) -> tuple[Fit3Result, ValueError | None]:
@@ -108,5 +171,5 @@ def fit3_outcome(data: Data) -> tuple[Fit3Result, ValueError | None]:
     call = Call(rows_of(data))
     (fields, _), fault = call.map(fit3_kernel, call.rows)
     fields, status = call.deliver((fields, fault // FAULTS_PER_STATUS))
-    result = Fit3Result(*fields, status)
+    result = fields.result(status)
     return result, Fault(int(fault)).error() if fault else None

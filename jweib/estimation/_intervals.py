@@ -5,15 +5,15 @@ rest have found its one maximum. Their derivatives are written out, and the rows
 """
 
 import math
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.estimation._likelihood_equations import Line
-from jweib.model._likelihood import Mark, Placed, row_terms
-from jweib.numerics._elementary import exprel_to_add
+from jweib.estimation._likelihood_equations import Line, Symmetric
+from jweib.model._likelihood import Mark, Placed
+from jweib.numerics._elementary import exprel_to_add, log_positive
 from jweib.numerics._loops import while_loop
 from jweib.numerics._tolerances import NEWTON_VECTOR_STEP, Tolerance
 from jweib.runtime._vectors import kept, total
@@ -47,8 +47,29 @@ def _spans(placed: Placed) -> _Spans:
     return jax.tree.map(kept, spans)
 
 
-def _newton_step(spans: _Spans, slope: Array, offset: Array) -> tuple[Array, Array, Array]:
-    """The steps in the slope and the offset, and whether the Hessian was clearly definite.
+class _Local(NamedTuple):
+    """The log-likelihood of v at a line, with its derivatives in the slope and the offset."""
+
+    loglik: Array
+    by_slope: Array
+    by_offset: Array
+    information: Symmetric
+
+    @property
+    def determinant(self) -> Array:
+        return self.information.first * self.information.second - self.information.mixed**2
+
+    @property
+    def step(self) -> tuple[Array, Array]:
+        slopes, mixed, offsets = self.information
+        return (
+            (offsets * self.by_slope - mixed * self.by_offset) / self.determinant,
+            (slopes * self.by_offset - mixed * self.by_slope) / self.determinant,
+        )
+
+
+def _local(spans: _Spans, slope: Array, offset: Array) -> _Local:
+    """One pass over the rows.
 
     A failure adds log(1 - exp(-D)) for the hazard D that accrues in its span. In A = log D that has
     the derivatives `share` and `bend`, and A moves with the slope at the rate `lever`. An exact
@@ -62,20 +83,17 @@ def _newton_step(spans: _Spans, slope: Array, offset: Array) -> tuple[Array, Arr
     extra = kept(jnp.where(survived > 0, 1 / (slope * growth), 0))
     lever, expected = v + length + extra, survived * hazard
     pull, bend = failed * share, failed * share * (1 - share - accrued)
+    chance = jnp.where(accrued > 0, accrued / (share + accrued), slope * hazard)
     terms = (
+        failed * log_positive(jnp.where(failed > 0, chance, 1)) - expected,
         pull * lever - expected * v,
         expected - pull,
         expected * v * v - bend * lever**2 + pull * extra * (extra + length),
         bend * lever - expected * v,
         expected - bend,
     )
-    by_slope, by_offset, slopes, mixed, offsets = (total(kept(term)) for term in terms)
-    determinant = slopes * offsets - mixed**2
-    return (
-        (offsets * by_slope - mixed * by_offset) / determinant,
-        (slopes * by_offset - mixed * by_slope) / determinant,
-        determinant > _WELL_POSED(slope) * slopes * offsets,
-    )
+    loglik, by_slope, by_offset, *information = (total(kept(term)) for term in terms)
+    return _Local(loglik, by_slope, by_offset, Symmetric(*information))
 
 
 def _first_line(spans: _Spans) -> tuple[Array, Array]:
@@ -86,31 +104,41 @@ def _first_line(spans: _Spans) -> tuple[Array, Array]:
     return slope, jnp.log(total(kept(weight * jnp.exp(slope * middle))) / total(spans.failed))
 
 
-def _climb(spans: _Spans, line: tuple[Array, Array], skip: Array, rest: float) -> tuple[Array, ...]:
-    """The line after damped steps, and whether the last was definite and below `rest`."""
+def _climb(spans: _Spans, line: Any, skip: Array, rest: float) -> tuple[Any, _Local, Array]:
+    """The line after damped steps, the pass before the last, and whether that was below `rest`."""
 
-    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        slope, offset, _, _, steps = state
-        slope_step, offset_step, definite = _newton_step(spans, slope, offset)
+    def advance(state: Any) -> Any:
+        (slope, offset), _, _, _, steps = state
+        local = _local(spans, slope, offset)
+        slope_step, offset_step = local.step
         size = jnp.maximum(2 * jnp.abs(slope_step / slope), jnp.abs(offset_step) / 2)
         length, resting = jnp.minimum(1, 1 / size), size <= rest
-        slope, offset = slope + length * slope_step, offset + length * offset_step
-        return slope, offset, resting & definite, resting | skip | jnp.isnan(size), steps + 1
+        line = slope + length * slope_step, offset + length * offset_step
+        return line, local, resting, resting | skip | jnp.isnan(size), steps + 1
 
-    first: tuple[Array, ...] = *line, jnp.zeros_like(skip), skip, jnp.int32(0)
+    blank = _Local(line[0], line[0], line[0], Symmetric(line[0], line[0], line[0]))
+    first = line, blank, jnp.zeros_like(skip), skip, jnp.int32(0)
     return while_loop(lambda s: ~s[3].all() & (s[4] < _MOST_STEPS), advance, first)[:3]
+
+
+def _as(dtype: Any, tree: Any) -> Any:
+    return jax.tree.map(lambda x: kept(x.astype(dtype)), tree)
 
 
 def fit_intervals(placed: Placed, skip: Array) -> tuple[Line, Array]:
     """The line, and whether it is surely the one that `fit_general` would find."""
     spans, dtype = _spans(placed), placed.weight.dtype
-    single = jax.tree.map(lambda x: kept(x.astype(jnp.float32)), spans)
-    rest = NEWTON_VECTOR_STEP(single.start) if dtype == jnp.float32 else _ROUGH_STEP
-    slope, offset, sure = _climb(single, _first_line(single), skip, rest)
+    single = _as(jnp.float32, spans)
+    line, rest = _first_line(single), NEWTON_VECTOR_STEP(single.start)
     if dtype != jnp.float32:
-        line = slope.astype(dtype), offset.astype(dtype)
-        slope, offset, sure = _climb(spans, line, skip, _LAST_STEP)
+        line, rest = _as(dtype, _climb(single, line, skip, _ROUGH_STEP)[0]), _LAST_STEP
+    (slope, offset), last, sure = _climb(spans, line, skip, rest)
+    # The log-likelihood is carried over the last step. The information lags by that millionth.
+    loglik = last.loglik + (last.by_slope * last.step[0] + last.by_offset * last.step[1]) / 2
+    loglik += total(kept(jnp.where(placed.exact, placed.weight * placed.log_jacobian, 0)))
+    slopes, mixed, offsets = last.information
     rise = -slope * spans.start.min(axis=0)
-    loglik = total(kept(row_terms(placed, slope, offset)))
-    sure &= (rise > _USUAL_RISE[0]) & (rise < _USUAL_RISE[1]) & jnp.isfinite(loglik)
-    return Line(jnp.log(slope), offset, loglik, jnp.zeros(skip.shape, jnp.int32)), sure
+    sure &= (rise > _USUAL_RISE[0]) & (rise < _USUAL_RISE[1]) & jnp.isfinite(loglik + slopes)
+    sure &= last.determinant > _WELL_POSED(slope) * slopes * offsets
+    hessian = Symmetric(-(slope**2) * slopes, -slope * mixed, -offsets)
+    return Line(jnp.log(slope), offset, loglik, jnp.zeros(skip.shape, jnp.int32), hessian), sure

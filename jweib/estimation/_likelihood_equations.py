@@ -15,6 +15,7 @@ from jweib.model._likelihood import Placed, bounds_of, exposure, log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import log_positive
+from jweib.numerics._linear import dot
 from jweib.numerics._loops import while_loop
 from jweib.numerics._newton import maximize
 from jweib.numerics._roots import find_root, halley_slope
@@ -25,6 +26,22 @@ _WORTH_TWO_PRECISIONS = 2048  # cells in a tile; below this, compiling a second 
 _LEVEL_RISE = Tolerance(1 / 3)  # a line that rises less over the data has a Hessian of pure noise
 
 
+class Symmetric(NamedTuple):
+    """A matrix of two by two, as its elements, which a batch need not interleave."""
+
+    first: Array
+    mixed: Array
+    second: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Symmetric":
+        return cls(matrix[0, 0], matrix[0, 1], matrix[1, 1])
+
+    @property
+    def matrix(self) -> Array:
+        return jnp.array([[self.first, self.mixed], [self.mixed, self.second]])
+
+
 class Line(NamedTuple):
     """The best line u = slope * v - offset."""
 
@@ -32,21 +49,24 @@ class Line(NamedTuple):
     offset: Array
     loglik: Array
     fault: Array
+    hessian: Symmetric | None = None
+    """Of the log-likelihood, in the log slope and the offset."""
 
 
 class Tilt(NamedTuple):
-    """Of the rows' cumulative hazards: their sum, and the mean and variance of v under them."""
+    """Of the rows' cumulative hazards: their sum, and the moments of v under them."""
 
     slope: Array
     mass: Array
     mean: Array
     variance: Array
+    skew: Array
 
 
 def latest_time(rows: Rows) -> Array:
     """The largest finite time. An axis with its zero there keeps exp(slope v) from overflowing."""
     lower, upper, _ = bounds_of(rows)
-    return jnp.max(lower if upper is None else jnp.maximum(lower, upper), axis=0)
+    return jnp.max(lower if upper is None else kept(jnp.where(upper > lower, upper, lower)), axis=0)
 
 
 def existence_fault(rows: Rows, *, slope_known: bool = False) -> Array:
@@ -54,6 +74,7 @@ def existence_fault(rows: Rows, *, slope_known: bool = False) -> Array:
     lower, _, entry = bounds_of(rows)
     if entry is not None:
         lower = jnp.where(lower > entry, lower, -jnp.inf)
+    lower = lower if rows.plain else kept(lower)
     survived, first_failure = jnp.max(lower, axis=0), jnp.min(rows.failed_by, axis=0)
     return first_fault(
         (first_failure == jnp.inf, Fault.NO_FAILURES),
@@ -74,7 +95,7 @@ def _slope_equation(
     value = slope * (m1 - target) - 1
     first = slope**2 * variance + 1
     second = first - 2 + slope**3 * skew
-    return value, halley_slope(value, first, second), Tilt(slope, mass, m1, variance)
+    return value, halley_slope(value, first, second), Tilt(slope, mass, m1, variance, skew)
 
 
 def _cold_start(v: Array, weight: Array | None, target: Array, square: Array, skip: Array) -> Array:
@@ -122,7 +143,7 @@ def fit_plain(
         lambda log_slope, _: _slope_equation(log_slope, v, weight, target),
         start,
         tolerance=max(tolerance or 0, HALLEY_STEP(v)),
-        state=Tilt(start, start, start, start),
+        state=Tilt(start, start, start, start, start),
         skip=skip,
     )
     # The last pass was made one tiny step away; carry its moments over that step.
@@ -131,7 +152,9 @@ def fit_plain(
     offset = log_positive(last.mass / failures) + step * (last.mean + step * last.variance / 2)
     loglik = failures * (root.x + slope * target - offset - 1)
     line = Line(root.x, offset, loglik, first_fault((~root.converged, Fault.NOT_CONVERGED)))
-    return line, Tilt(slope, failures, target + 1 / slope, last.variance)
+    return line, Tilt(
+        slope, failures, target + 1 / slope, last.variance + step * last.skew, last.skew
+    )
 
 
 def plain_weights(rows: Rows, placed: Placed) -> tuple[Array | None, Array | None]:
@@ -187,4 +210,6 @@ def fit_general(placed: Placed, skip: Array, start: Array | None = None) -> Line
         (top.x[0] >= -3 * flat, Fault.SHAPE_UNBOUNDED),
         (~top.converged, Fault.NOT_IDENTIFIED),
     )
-    return Line(top.x[0] - log_spread, line(top.x)[1], top.value, fault)
+    change = jax.jacfwd(lambda x: x.at[1].add(-line(x)[0] * centre))(top.x)
+    hessian = Symmetric.of(dot(change.T, top.hessian, change))
+    return Line(top.x[0] - log_spread, line(top.x)[1], top.value, fault, hessian)

@@ -1,6 +1,6 @@
 """Two-parameter maximum likelihood, with the location known and perhaps the shape too."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import Array
 from jweib.estimation._intervals import fit_intervals
 from jweib.estimation._likelihood_equations import (
     Line,
+    Symmetric,
     existence_fault,
     fit_general,
     fit_plain,
@@ -24,9 +25,26 @@ from jweib.model._validation import data_fault
 from jweib.numerics._elementary import log_positive
 from jweib.numerics._implicit import implicit_root, with_derivatives_of
 from jweib.numerics._roots import solve
-from jweib.runtime._arrays import namespace
+from jweib.runtime._arrays import is_traced, namespace
 from jweib.runtime._stages import stage, weighing
 from jweib.runtime._tiling import lane_solver, solver
+
+
+class Variances(NamedTuple):
+    """Of the log shape, and of the log scale times the fitted shape. They never overflow."""
+
+    shape: Array
+    mixed: Array
+    scale: Array
+
+
+def _variances(hessian: Any, offset: Array) -> Variances:
+    """From the Hessian in (log shape, offset)."""
+    slopes, mixed, offsets = (-x for x in hessian)
+    lever = mixed / offsets + offset
+    shape = 1 / (slopes - mixed * (mixed / offsets))
+    found = Variances(shape, -lever * shape, 1 / offsets + lever**2 * shape)
+    return jax.tree.map(lambda x: jnp.where(shape > 0, x, jnp.inf), found)
 
 
 class Estimate(NamedTuple):
@@ -42,6 +60,8 @@ class Estimate(NamedTuple):
     loglik: Array
     fault: Array
     scale: Array
+    variances: Variances | None = None
+    """Of a maximum of the likelihood. Only `moving_variances` has their derivatives."""
 
     @classmethod
     def of(
@@ -72,28 +92,28 @@ def _checked_and_placed(rows: Rows, loc: Array) -> tuple[Array, Array, Placed]:
 
 
 @lane_solver
-def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
+def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array]:
     fault, unit, placed = _checked_and_placed(rows, loc)
     line, tilt = fit_plain(placed.lower.v, *plain_weights(rows, placed), fault != 0)
     # At the maximum the hazards sum to the failures, whose mean v is the tilted one less 1 / shape.
     jacobian = -tilt.mass * (tilt.mean - 1 / tilt.slope + log_positive(unit))
     mean, variance = tilt.slope * tilt.mean, tilt.slope**2 * tilt.variance
-    hessian = jnp.array([[-1 - variance - mean**2, mean], [mean, -jnp.ones_like(mean)]])
-    line = line._replace(loglik=line.loglik + jacobian, fault=first_fault(fault, line.fault))
-    return line, unit, tilt.mass * hessian
+    hessian = Symmetric(-tilt.mass * (1 + variance + mean**2), tilt.mass * mean, -tilt.mass)
+    fault = first_fault(fault, line.fault)
+    return line._replace(loglik=line.loglik + jacobian, fault=fault, hessian=hessian), unit
 
 
-def _search_general(rows: Rows, loc: Array) -> tuple[Line, Array, Array | None]:
+def _search_general(rows: Rows, loc: Array) -> tuple[Line, Array]:
     fault, unit, placed = _checked_and_placed(rows, loc)
     line = fit_general(placed, fault != 0)
-    return line._replace(fault=first_fault(fault, line.fault)), unit, None
+    return line._replace(fault=first_fault(fault, line.fault)), unit
 
 
 @lane_solver
-def _try_intervals(rows: Rows, loc: Array) -> tuple[tuple[Line, Array, None], Array]:
+def _try_intervals(rows: Rows, loc: Array) -> tuple[tuple[Line, Array], Array]:
     fault, unit, placed = _checked_and_placed(rows, loc)
     line, sure = fit_intervals(placed, fault != 0)
-    return (line._replace(fault=fault), unit, None), sure | (fault != 0)
+    return (line._replace(fault=fault), unit), sure | (fault != 0)
 
 
 _solve_truncated = solver(_search_general)
@@ -109,11 +129,25 @@ def line_loglik(line: Array, rows: Rows, loc: Array, unit: Array) -> Array:
 @weighing(8)  # people call it in loops
 def maximum_likelihood(rows: Rows, loc: Array) -> Estimate:
     general = _solve_intervals if rows.entry is None else _solve_truncated
-    found, unit, hessian = (_solve_plain if rows.plain else general)(rows, loc)
+    found, unit = (_solve_plain if rows.plain else general)(rows, loc)
     line = jnp.stack([found.log_slope, found.offset])
+    hessian = found.hessian.matrix if rows.plain else None  # any other is from a step before
     line = implicit_root(jax.grad(line_loglik), line, hessian, rows, loc, unit)
     loglik = with_derivatives_of(line_loglik, found.loglik, line, rows, loc, unit)
-    return Estimate.of(jnp.exp(line[0]), line[1], unit, loc, loglik, found.fault)
+    fit = Estimate.of(jnp.exp(line[0]), line[1], unit, loc, loglik, found.fault)
+    return fit._replace(variances=_variances(found.hessian, found.offset))
+
+
+def _variances_at(line: Array, rows: Rows, loc: Array, unit: Array) -> Variances:
+    return _variances(Symmetric.of(jax.hessian(line_loglik)(line, rows, loc, unit)), line[1])
+
+
+def moving_variances(rows: Rows, fit: Estimate) -> Variances | None:
+    """Those of `maximum_likelihood`. Their derivatives are long to trace, and few need them."""
+    if not is_traced(fit):
+        return fit.variances
+    line = jnp.stack([jnp.log(fit.shape), fit.offset])
+    return with_derivatives_of(_variances_at, fit.variances, line, rows, fit.loc, fit.unit)
 
 
 def maximum_from_zero(rows: Rows) -> Estimate:
@@ -148,4 +182,13 @@ def with_known_shape(rows: Rows, loc: Array, shape: Array) -> Estimate:
     fault = first_fault(
         data_fault(rows, loc), shape_fault(shape), existence_fault(rows, slope_known=True)
     )
-    return Estimate.of(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)
+    fit = Estimate.of(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)
+    information = (
+        placed.failures
+        if placed.upper is None
+        else jax.grad(_offset_descent)(offset, placed, shape)
+    )
+    known = jnp.zeros_like(offset)
+    return fit._replace(
+        variances=Variances(known, known, 1 / jnp.where(fault == 0, information, 1))
+    )

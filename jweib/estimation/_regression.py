@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jweib.estimation._likelihood_equations import existence_fault, rough_offset
 from jweib.estimation._mle import shape_fault, time_unit
-from jweib.model._likelihood import Mark, Placed, log_likelihood, place_on_log_axis
+from jweib.model._likelihood import Placed, levelled, log_likelihood, place_on_log_axis
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
@@ -34,7 +34,7 @@ class Regression(NamedTuple):
     loglik: Array
 
 
-def _whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
+def whitening(covariates: Array, weight: Array) -> tuple[Array, Array, Array]:
     """The centre and matrix that make the covariates uncorrelated with variance 1; the fault."""
     share = weight / weight.sum()
     centre = dot(share, covariates)
@@ -75,13 +75,7 @@ def _solve(placed: Placed, design: Array, known: Array | None, skip: Array) -> t
     spread = jnp.sqrt(dot(share, (v - trend - dot(share, v)) ** 2))
     spread = jnp.where(spread > HALF_THE_DIGITS(v) * jnp.max(jnp.abs(v)), spread, 1)
     spread = spread if known is None else 1 / known
-
-    def levelled(mark: Mark | None) -> Any:
-        return mark and Mark((mark.v - trend) / spread, mark.present)
-
-    flat = placed._replace(
-        lower=levelled(lower), upper=levelled(placed.upper), entry=levelled(placed.entry)
-    )
+    flat = levelled(placed, trend, spread)
     level = rough_offset(flat, jnp.ones_like(spread))
 
     def loglik(x: Array) -> Array:  # concave in the shape and these offsets, without truncation
@@ -111,7 +105,7 @@ def regression(rows: Rows, covariates: Array, known: Array | None) -> tuple[Regr
     """The fit of one sample, whose covariates have a row for each row. Its shape may be known."""
     zero = jnp.zeros((), rows.time.dtype)
     covariates = jnp.where(rows.live[:, None], covariates, 0)
-    centre, whiten, design_fault = _whitening(*lax.stop_gradient((covariates, rows.weight)))
+    centre, whiten, design_fault = whitening(*lax.stop_gradient((covariates, rows.weight)))
     design = dot(jnp.where(rows.live[:, None], covariates - centre, 0), whiten)
     unit = time_unit(rows, zero)
     placed = place_on_log_axis(rows, zero, unit)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from jweib.estimation._fit import FitFields, FitResult, fit_fields
 from jweib.estimation._fit3 import Fit3Fields, Fit3Result, fit3_kernel
-from jweib.estimation._mle import Estimate, maximum_from_zero, maximum_likelihood
+from jweib.estimation._mle import Estimate, maximum_from_zero, maximum_likelihood, moving_variances
 from jweib.estimation._three_parameter import Estimate3, three_parameter
 from jweib.inference._edf import edf_statistic, null_size
 from jweib.inference._gof_intervals import draw_intervals, observe_intervals
@@ -109,7 +109,7 @@ def _fit_and_observe(
     rows: Rows, loc: Array, *, statistic: EdfStatistic, layout: Layout | None
 ) -> tuple[tuple[FitFields, _Observed], Array]:
     fit = maximum_likelihood(rows, loc)
-    fields, fault = fit_fields(fit)
+    fields, fault = fit_fields(fit, moving_variances(rows, fit))
     if rows.upper is None:
         observed, later = _observe(rows, fit, statistic=statistic, layout=layout)
     else:
@@ -228,11 +228,7 @@ def gof_test(
         layout = layout_of(call, count) if rows.upper is None else Layout(2 * CELLS + 1)
     values, fault = call.together(partial(_test, call, parameters, statistic, layout, key, count))
     (value, pvalue, failed, fields), status = call.finish_inference(values, fault, loc=known)
-    fitted = (
-        FitResult(*fields, status, "mle")
-        if isinstance(fields, FitFields)
-        else Fit3Result(*fields, status)
-    )
+    fitted = fields.result(status)
     return GofResult(
         value, pvalue, failed, status, fitted, statistic, method, count if layout else 0
     )

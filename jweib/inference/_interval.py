@@ -7,16 +7,16 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.estimation._fit3 import fit3_kernel
 from jweib.inference._options import Alternative, BoundsMethod, Parameters, Quantity
-from jweib.inference.bounds._bootstrap import Bootstrap, bootstrap
-from jweib.inference.bounds._method_choice import NamesItsMethod, settle_method
+from jweib.inference.bounds._bootstrap import bootstrap, percentiles
+from jweib.inference.bounds._fiducial import UNTIED
+from jweib.inference.bounds._method import Question
+from jweib.inference.bounds._method_choice import NamesItsMethod, advising, settle_method
 from jweib.inference.bounds._quantities import Answers, Request
 from jweib.inference.bounds._requests import (
     Ends,
     ends_of,
     flat_points,
-    open_sides,
     points_for,
     requests_for,
     shape_of_points,
@@ -31,14 +31,12 @@ from jweib.inference.bounds._two_parameter import (
 )
 from jweib.inference.resampling._tails import resample_count
 from jweib.model._arguments import Key, as_array, as_key, check_choice, check_key, row_parameter
-from jweib.model._call import Call, earliest
+from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
 from jweib.model._result import label, result
-from jweib.model._rows import Rows
 from jweib.runtime._arrays import Numeric, namespace
-from jweib.runtime._choice import Choice
 from jweib.runtime._elementwise import elementwise
 from jweib.runtime._errors import DataError, warn
 
@@ -64,9 +62,9 @@ class IntervalResult(NamesItsMethod):
     failed_resamples: Numeric | None
     status: Numeric
     _exact: Numeric
-    of: Quantity = label()
+    of: str = label()
     alternative: Alternative = label()
-    _method: BoundsMethod = label()
+    _method: str = label()
 
     def covers(self, value: ArrayLike) -> Numeric:
         """1.0 where `value` lies within the bounds, 0.0 where not, and NaN where the sample failed.
@@ -82,68 +80,15 @@ class IntervalResult(NamesItsMethod):
         return np.shape(self.estimate)
 
 
-def _settle(
-    method: BoundsMethod, rows: Rows, of: Quantity, parameters: Parameters, known_shape: bool
-) -> BoundsMethod:
-    """The method to use, or the reason why the one asked for does not hold."""
-    if method in ("vertex", "edge") and (of != "shape" or parameters == 3):
-        raise DataError(f"method={method!r} bounds only the shape of the two-parameter law")
-    if parameters == 3:
-        if method == "exact":
-            raise DataError("there is no exact method for three parameters; use 'likelihood'")
-        return "likelihood" if method == "auto" else method
-    if of == "loc":
-        raise DataError("loc is estimated only with parameters=3")
-    if known_shape:
-        if of == "shape" or method == "bootstrap":
-            raise DataError("a fixed shape has no interval of its own, and needs no bootstrap")
-        if method == "exact" and rows.upper is not None:
-            raise DataError("method='exact' does not hold for left- or interval-censored data")
-        return method if method != "auto" else "exact" if rows.upper is None else "likelihood"
-    if of == "mean":
-        if method == "exact":
-            raise DataError(
-                "there is no exact method for the mean; use 'likelihood' or 'bootstrap'"
-            )
-        return "likelihood" if method == "auto" else method
-    return settle_method(method, rows)
-
-
 def _floor(call: Call, loc: Numeric | None) -> Numeric | float:
     """The lowest life that the law allows, against the points of each sample."""
     return -np.inf if loc is None else call.cast(loc)[..., None]
 
 
-def _percentiles(
-    call: Call, found: Bootstrap, loc: Numeric | None, of: Quantity, alternative: Alternative
-) -> Ends:
-    estimate, tails, fault, fit = found
-    if fit and not call.traced and np.any((fit.slope <= 2 * fit.frame.bend) & (fault == 0)):
-        warn(
-            "three-parameter bounds have no supporting theory when the fitted shape is 2 or less;"
-            " these bootstrap bounds may cover less often than stated"
-        )
-    xp, floor = namespace(tails), _floor(call, loc)
-    # Too few resamples for the level leave a side open, which the range must then close.
-    bottom, _ = open_sides(tails.low, tails.high, of, floor, "less")
-    _, top = open_sides(tails.low, tails.high, of, floor, "greater")
-    ceiling = fit.frame.anchor[..., None] if fit is not None and of == "loc" else top
-    low = bottom if alternative == "less" else xp.clip(tails.low, bottom, ceiling)
-    high = top if alternative == "greater" else xp.minimum(tails.high, ceiling)
-    return Ends(estimate, low, high)
-
-
-def _answers(
-    call: Call, of: Quantity, requests: Request, method: BoundsMethod
-) -> tuple[Answers, Numeric]:
+def _answers(call: Call, of: Quantity, requests: Request, method: str) -> tuple[Answers, Numeric]:
     loc, shape = call.parameters
     if loc is None:
-        (_, fit), fault = call.map(fit3_kernel, call.rows)
-        shared = Choice.of(of), requests
-        answers, later = call.map(
-            three_parameter_bounds, call.rows, fit, shared=shared, method=method
-        )
-        return answers, earliest(fault, later)
+        return three_parameter_bounds(call, of, requests, method)
     shared = call.choice(of, SHARING), requests
     if shape is not None:
         return call.map(bounds_at_known_shape, call.rows, loc, shape, shared=shared, method=method)
@@ -171,8 +116,10 @@ def interval(
     """Confidence bounds for the "shape", "scale", "loc", "mean", a "quantile" or a "reliability".
 
     `at` gives the quantile's probability or the reliability's time, and may be an array.
-    `method` is "exact" (complete or type II data), "likelihood", "wald" or "bootstrap", and for the
-    shape also "vertex" or "edge"; "auto" is exact where that holds and likelihood elsewhere.
+    `method="calibrated"` holds each tail best: it is "exact" where that holds, otherwise "rstar",
+    and "fiducial" for three parameters. "auto" is exact for complete and type II data and
+    otherwise "likelihood", as in textbooks. There are also "wald", "bootstrap", and for the shape
+    "vertex" and "edge".
     `alternative="greater"` gives a lower bound alone, and "less" an upper one. With two
     `parameters`, `loc` is known (0 unless given), and a known `shape` allows data without failures.
 
@@ -191,7 +138,7 @@ def interval(
     if parameters == 2:
         loc = row_parameter("loc", 0.0 if loc is None else loc)
         shape = None if shape is None else row_parameter("shape", shape, positive=True)
-    used = _settle(method, rows, of, parameters, shape is not None)
+    used = settle_method(method, Question(rows, of, parameters, shape is not None))
     call = Call(rows, loc, shape, others=(at, level, as_key(key) if used == "bootstrap" else None))
     points, known_loc, failed = flat_points(call, at), call.parameters[0], None
     if used == "bootstrap":
@@ -201,16 +148,19 @@ def interval(
                 call, known_loc, quantity, points, key=as_key(key), count=count, alpha=alpha
             )
         )
-        ends = _percentiles(call, found, known_loc, of, alternative)
+        ends = percentiles(call, found, _floor(call, known_loc), of, alternative)
         fault, failed = found.fault, found.tails.failed
         exact = namespace(fault).zeros(call.batch, bool)
     else:
         answers, fault = call.together(
             lambda: _answers(call, of, requests_for(points, alpha, alternative), used)
         )
-        ends, exact = ends_of(answers, of, _floor(call, known_loc), alternative), answers.exact
+        ends, exact = ends_of(answers, of, _floor(call, known_loc), alternative), answers.preferred
+        if not call.traced and np.any(answers.untied & (fault == 0)):
+            warn(UNTIED)
     fault, full = call.check_options(fault, alpha, points), call.batch + shape_of_points(at)
     ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
     values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), failed
     (values, exact), status = call.finish_inference((values, exact), fault, loc=known_loc)
-    return IntervalResult(*values, status, exact, of, alternative, used)
+    bounds = IntervalResult(*values, status, exact, of, alternative, used)
+    return advising(bounds, rows if shape is None else None)

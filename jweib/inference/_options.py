@@ -4,8 +4,23 @@ from typing import Literal
 
 Alternative = Literal["two-sided", "less", "greater"]
 Quantity = Literal["shape", "scale", "loc", "mean", "quantile", "reliability"]
-BoundsMethod = Literal["auto", "exact", "likelihood", "wald", "bootstrap", "vertex", "edge"]
-ShapeTestMethod = Literal["auto", "exact", "likelihood", "bootstrap", "vertex", "edge"]
+BoundsMethod = Literal[
+    "auto",
+    "calibrated",
+    "exact",
+    "rstar",
+    "fiducial",
+    "likelihood",
+    "wald",
+    "bootstrap",
+    "vertex",
+    "edge",
+]
+ShapeTestMethod = Literal[
+    "auto", "calibrated", "exact", "rstar", "likelihood", "bootstrap", "vertex", "edge"
+]
+RegressionMethod = Literal["wald", "likelihood", "rstar", "calibrated"]
+ModelMethod = Literal["likelihood", "wald"]
 GofMethod = Literal["bootstrap", "asymptotic"]
 EdfStatistic = Literal["ad", "cvm", "watson"]
 ScaleStatistic = Literal["R", "S", "T"]

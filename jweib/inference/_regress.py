@@ -1,44 +1,47 @@
 """`regress`: accelerated life tests, with standard errors and bounds at use conditions."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from functools import partial
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import ndtri
 from numpy.typing import ArrayLike
 
 from jweib.estimation._regression import Regression, regression
 from jweib.inference._design import Design, conditions_of, describe_bad_column, design_of, names_of
 from jweib.inference._interval import IntervalResult
-from jweib.inference._options import Alternative, Quantity
-from jweib.inference.bounds._quantities import LogFrame, Target
+from jweib.inference._options import Alternative, Quantity, RegressionMethod
+from jweib.inference.bounds._conditions import Fitted, regression_bounds
+from jweib.inference.bounds._method import Question
+from jweib.inference.bounds._method_choice import advising, settle_method
 from jweib.inference.bounds._requests import (
     Ends,
+    ends_of,
     flat_points,
-    open_sides,
     points_for,
+    requests_for,
     shape_of_points,
     spread_points,
     tail_probability,
 )
-from jweib.model._arguments import probability, row_parameter, within
+from jweib.inference.bounds._two_parameter import SHARING
+from jweib.model._arguments import check_choice, probability, row_parameter, within
 from jweib.model._call import Call
 from jweib.model._containers import SampleAxis, misalignment, origin_of
 from jweib.model._data import Data, origin_of_data, rows_of
 from jweib.model._labelled import labelled
 from jweib.model._result import Result, optional_label, result
 from jweib.model._rows import Rows
-from jweib.model._status import Fault, Status
+from jweib.model._status import Fault
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._linear import dot
-from jweib.runtime._arrays import Numeric
-from jweib.runtime._choice import Choice
+from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._errors import DataError, warn
 from jweib.runtime._extras import require
 
@@ -75,34 +78,14 @@ def _laws(fit: Regression, conditions: Array) -> tuple[tuple[Array, Array], Arra
     return (jnp.full_like(scale, fit.shape), scale), jnp.int32(0)
 
 
-def _bounds(
-    fit: Regression,
-    conditions: Array,
-    at: Array,
-    alpha: Array,
-    *,
-    of: Quantity,
-    alternative: Alternative,
-) -> tuple[Ends, Array]:
-    estimates = jnp.concatenate([fit.level[None], fit.coef, jnp.log(fit.shape)[None]])
-
-    def one(condition: Array, at: Array) -> Ends:
-        target = Target(Choice.of(of), at, LogFrame(jnp.zeros_like(alpha), jnp.ones_like(alpha)))
-
-        def coordinate(x: Array) -> Array:
-            log_scale = x[0] + dot(condition - fit.centre, x[1:-1])
-            return target.coordinate(jnp.stack([x[-1], jnp.exp(x[-1]) * log_scale]))
-
-        centre, gradient = jax.value_and_grad(coordinate)(estimates)
-        variance = dot(gradient, fit.cov, gradient)  # 0 for a known shape
-        spread = jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))
-        margin = -ndtri(alpha) * spread
-        ends = target.value(centre - margin), target.value(centre + margin)
-        return Ends(target.value(centre), *open_sides(*ends, of, 0, alternative))
-
-    return jax.vmap(lambda condition: jax.vmap(partial(one, condition))(at))(conditions), jnp.int32(
-        0
-    )
+def _kept(call: Call, rows: Rows, covariates: Numeric) -> Fitted:
+    """A copy of the data with the call's batch shape, which later changes to them cannot reach."""
+    xp, length = namespace(rows, covariates), rows.time.shape[-1]
+    rows, covariates = jax.tree.map(call.cast, (rows, covariates))
+    if rows.count is not None:
+        covariates = xp.where(rows.live[..., None], covariates, 0)
+        rows = jax.tree.map(lambda column: xp.where(rows.live, column, 0), rows)
+    return Fitted(call.spread(rows, (length,)), call.spread(covariates, covariates.shape[-2:]))
 
 
 @result
@@ -120,6 +103,8 @@ class RegressionResult(Result):
     status: Numeric
     _design: Design | None = optional_label(None)
     _caution: str | None = optional_label(None)
+    _known_shape: bool = optional_label(False)
+    _data: Fitted | None = dataclasses.field(default=None, repr=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -129,8 +114,10 @@ class RegressionResult(Result):
     def _lines(self) -> list[tuple[str, str]]:
         return [("names", ", ".join(self.names))] * (self._design is not None) + super()._lines()
 
-    def table(self, *, confidence_level: float = 0.95) -> "DataFrame":
-        """A pandas DataFrame of the estimates, with Wald tests against 0 and Wald bounds.
+    def table(
+        self, *, confidence_level: float = 0.95, method: RegressionMethod = "wald"
+    ) -> "DataFrame":
+        """A pandas DataFrame of the estimates, with Wald tests against 0 and bounds by `method`.
 
         Its rows are the intercept, the `names` and, unless it was known, the log shape.
         """
@@ -141,19 +128,35 @@ class RegressionResult(Result):
         ends = (np.asarray(x)[..., None] for x in (self.intercept, np.log(self.shape)))
         estimate = np.concatenate([next(ends), self.coef, next(ends)], axis=-1)
         terms, stderr = ["intercept", *self.names, "log shape"], np.asarray(self.stderr)
-        if np.any(stderr[..., -1] == 0):
+        known = np.any(stderr[..., -1] == 0)
+        if known:
             terms, estimate, stderr = terms[:-1], estimate[..., :-1], stderr[..., :-1]
         z, margin = estimate / stderr, NormalDist().inv_cdf((1 + level) / 2) * stderr
         columns = {"estimate": estimate, "stderr": stderr, "z": z}
         columns["pvalue"] = np.vectorize(math.erfc)(np.abs(z) / math.sqrt(2))
         columns |= {"low": estimate - margin, "high": estimate + margin}
+        if method != "wald":
+            each_term = np.eye(self.coef.shape[-1] + 1)
+            bound = partial(
+                self._bounds,
+                at=None,
+                confidence_level=level,
+                alternative="two-sided",
+                method=method,
+            )
+            linear, shape = (
+                bound(each_term, "coef"),
+                None if known else bound(each_term[0], "shape"),
+            )
+            for name in ("low", "high"):
+                with np.errstate(divide="ignore"):
+                    last = [] if shape is None else [np.log(getattr(shape, name))[..., None]]
+                columns[name] = np.concatenate([getattr(linear, name), *last], axis=-1)
         index = self._index(np.shape(self.status), ("term", terms))
         return pandas.DataFrame({name: x.ravel() for name, x in columns.items()}, index=index)
 
-    def _at_conditions(
-        self, covariates: Covariates, *others: Any
-    ) -> tuple[Call, Numeric, tuple[int, ...]]:
-        """A call over the batch, the conditions as a matrix, and their own shape."""
+    def _conditions(self, covariates: Covariates) -> Numeric:
+        """With the covariates along the last axis."""
         covariates, by_name = conditions_of(self._design, covariates)
         conditions = within("covariates", covariates, -np.inf, np.inf, "finite")
         width = self.coef.shape[-1]
@@ -163,39 +166,103 @@ class RegressionResult(Result):
             raise DataError(
                 f"each condition needs {width} covariates, not shape {conditions.shape}"
             )
-        call = Call(None, self.shape, others=(conditions, others))
-        return call, conditions.reshape(-1, width), conditions.shape[:-1]
+        return conditions
 
     def predict(self, covariates: Covariates) -> Weibull:
         """The fitted law at each condition: a table with the fit's columns, or an array of them."""
-        call, conditions, shape = self._at_conditions(covariates)
-        laws, _ = call.map(_laws, self._fit, shared=(conditions,))
-        return fitted(*call.deliver([x.reshape(call.batch + shape) for x in laws]), 0.0)
+        conditions = self._conditions(covariates)
+        call, (*shape, width) = Call(None, self.shape, others=conditions), conditions.shape
+        laws, _ = call.map(_laws, self._fit, shared=(conditions.reshape(-1, width),))
+        return fitted(*call.deliver([x.reshape(*call.batch, *shape) for x in laws]), 0.0)
+
+    def _settle(self, method: RegressionMethod, of: str) -> str:
+        check_choice("method", method, get_args(RegressionMethod))
+        if of == "loc":
+            raise DataError("a regression has no loc")
+        if method == "wald":
+            return method
+        if self._data is None:
+            raise DataError(
+                f"method={method!r} needs the data, which this stored result lacks; regress again"
+            )
+        if of == "shape" and self._known_shape:
+            raise DataError("a fixed shape has no interval of its own")
+        if method == "calibrated":
+            return "rstar" if self._data.rows.plain else "likelihood"
+        return settle_method(method, Question(self._data.rows))
+
+    def _bounds(
+        self,
+        contrasts: Numeric,
+        of: Quantity | Literal["coef"],
+        at: Numeric | None,
+        confidence_level: ArrayLike,
+        alternative: Alternative,
+        method: RegressionMethod,
+    ) -> IntervalResult:
+        """For each contrast of the intercept and `coef`, along the last axis, and each of `at`."""
+        used, (level, alpha) = (
+            self._settle(method, of),
+            tail_probability(confidence_level, alternative),
+        )
+        data = None if used == "wald" else self._data
+        call = Call(data and data.rows, self.shape, others=(contrasts, at, level))
+        data = data and Fitted(call.rows, call.spread_rows(data.covariates, 1))
+        points, (*shape, width) = flat_points(call, at), contrasts.shape
+        xp, contrasts = namespace(contrasts, points), call.cast(contrasts).reshape(-1, width)
+        requests = requests_for(xp.tile(points, len(contrasts)), alpha, alternative)
+        sides = len(requests.at) // (len(contrasts) * len(points))
+        items = xp.tile(xp.repeat(contrasts, len(points), axis=0), (sides, 1)), requests
+        quantity = call.choice("scale" if of == "coef" else of, SHARING)
+        answers, fault = call.map(
+            regression_bounds,
+            self._fit,
+            data,
+            shared=(quantity, items),
+            method=used,
+            known_shape=self._known_shape,
+            linear=of == "coef",
+        )
+        full, floor = (*call.batch, *shape, *shape_of_points(at)), -np.inf if of == "coef" else 0
+        fault = call.check_options(fault, alpha, points)
+        ends = call.blank(ends_of(answers, of, floor, alternative), fault)
+        ends = Ends(*(end.reshape(full) for end in ends))
+        values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), None
+        fresh = fault * (self.status == 0)  # the fit has told of its own
+        (values, exact), status = call.finish((values, answers.preferred), fresh)
+        bounds = IntervalResult(*values, status + self.status, exact, of, alternative, used)
+        return advising(bounds, self._data and self._data.rows)
 
     def interval(
         self,
-        covariates: Covariates,
-        of: Quantity = "quantile",
+        covariates: Covariates | None,
+        of: Quantity | Literal["coef"] = "quantile",
         *,
         at: ArrayLike | None = None,
         confidence_level: ArrayLike = 0.95,
         alternative: Alternative = "two-sided",
+        method: RegressionMethod = "wald",
     ) -> IntervalResult:
-        """Wald bounds at each condition, such as the B10 life in use; see `jweib.interval`."""
-        at, (level, alpha) = points_for(of, at), tail_probability(confidence_level, alternative)
-        if of == "loc":
-            raise DataError("a regression has no loc")
-        call, conditions, shape = self._at_conditions(covariates, at, level)
-        points = flat_points(call, at)
-        options = {"of": of, "alternative": alternative}
-        bounds, _ = call.map(_bounds, self._fit, shared=(conditions, points, alpha), **options)
-        full = call.batch + shape + shape_of_points(at)
-        at = spread_points(call, at, full)
-        ends, exact = Ends(*(x.reshape(full) for x in bounds)), self.status < Status.OK.value
-        values = at, *ends, call.spread(call.cast(level)), None, self.status, exact
+        """Bounds at each condition, such as the B10 life in use; see `jweib.interval`.
+
+        `of` may also be "coef". That and "shape" are the same everywhere, so `covariates` may be
+        None. `method="calibrated"` is "rstar", or "likelihood" for intervals and truncation.
+        """
+        if of == "coef" and at is not None:
+            raise DataError("at applies only to 'quantile' and 'reliability', not to 'coef'")
+        points, width = None if of == "coef" else points_for(of, at), self.coef.shape[-1]
+        if covariates is None and of not in ("coef", "shape"):
+            raise DataError(f"the {of} depends on the covariates, so they cannot be None")
+        conditions = np.zeros(width) if covariates is None else self._conditions(covariates)
+        shape, xp = conditions.shape[:-1], namespace(conditions)
+        if of == "coef":
+            contrasts = np.broadcast_to(np.eye(width + 1)[1:], (*shape, width, width + 1))
+        else:
+            contrasts = xp.concatenate([xp.ones_like(conditions[..., :1]), conditions], axis=-1)
+        bounds = self._bounds(contrasts, of, points, confidence_level, alternative, method)
         if self._caution:
             warn(self._caution)
-        return IntervalResult(*call.deliver(values), of, alternative, "wald")
+        return bounds
 
 
 def _check_index(data: Data, covariates: Covariates) -> None:
@@ -258,5 +325,7 @@ def regress(
     call = Call(rows, np.zeros(matrix.shape[:-2]), known, others=matrix)
     values, fault = call.map(_kernel, call.rows, call.spread_rows(matrix, 1), call.parameters[1])
     _refuse_bad_column(call, fault, matrix, design)
-    values, status = call.finish(values, fault, loc=0.0)
-    return RegressionResult(*values, status, design, call.caution(fault))
+    (values, kept), status = call.finish(
+        (values, _kept(call, call.unpadded, matrix)), fault, loc=0.0
+    )
+    return RegressionResult(*values, status, design, call.caution(fault), known is not None, kept)

@@ -1,6 +1,5 @@
 """`shape_test`: is the shape a given value? Each test agrees with its method's interval."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, NamedTuple, get_args
 
@@ -8,20 +7,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.estimation._mle import Estimate, maximum_likelihood, shape_fault
-from jweib.inference._options import Alternative, BoundsMethod, ShapeTestMethod
+from jweib.estimation._mle import maximum_likelihood, shape_fault
+from jweib.inference._options import Alternative, ShapeTestMethod
 from jweib.inference.bounds._bootstrap import bootstrap
-from jweib.inference.bounds._exact_shape import exact_shape_test
-from jweib.inference.bounds._likelihood_ratio import likelihood_shape_test
-from jweib.inference.bounds._method_choice import (
-    NamesItsMethod,
-    by_method,
-    method_fault,
-    settle_method,
-)
+from jweib.inference.bounds._method import Method, Question
+from jweib.inference.bounds._method_choice import NamesItsMethod, advising, by_method, settle_method
 from jweib.inference.bounds._quantities import ShapeEvidence
 from jweib.inference.bounds._two_parameter import SHARING
-from jweib.inference.bounds._vertex_edge import simplex_test
 from jweib.inference.resampling._tails import pvalue_for, resample_count
 from jweib.model._arguments import Key, as_key, check_choice, check_key, row_parameter
 from jweib.model._call import Call, earliest
@@ -40,7 +32,7 @@ class ShapeTestResult(NamesItsMethod):
     """A test of the shape. `estimate` is the maximum-likelihood shape.
 
     `statistic` is estimate / shape for the exact and bootstrap methods, twice the log of the
-    likelihood ratio, or the largest (vertex) or smallest (edge) share x^shape / sum x^shape.
+    likelihood ratio, r*, or the largest (vertex) or smallest (edge) share x^shape / sum x^shape.
     """
 
     _title: ClassVar[str] = "Test of the Weibull shape"
@@ -51,15 +43,7 @@ class ShapeTestResult(NamesItsMethod):
     status: Numeric
     _exact: Numeric
     alternative: Alternative = label()
-    _method: BoundsMethod = label()
-
-
-_TESTS: dict[BoundsMethod, Callable[[Rows, Estimate, Array], ShapeEvidence]] = {
-    "exact": exact_shape_test,
-    "likelihood": likelihood_shape_test,
-    "vertex": partial(simplex_test, vertex=True),
-    "edge": partial(simplex_test, vertex=False),
-}
+    _method: str = label()
 
 
 class _Fields(NamedTuple):
@@ -71,12 +55,17 @@ class _Fields(NamedTuple):
 
 @composed
 def _test(
-    rows: Rows, loc: Array, shape: Array, *, method: BoundsMethod, alternative: Alternative
+    rows: Rows, loc: Array, shape: Array, *, method: str, alternative: Alternative
 ) -> tuple[tuple[_Fields, Numeric], Array]:
     fit = maximum_likelihood(rows, loc)
-    evidence, exact = by_method(method, rows, lambda used: _TESTS[used](rows, fit, shape))
+
+    def test(used: Method) -> ShapeEvidence:
+        assert used.shape_test is not None
+        return used.shape_test(rows, fit, shape)
+
+    evidence, own, exact = by_method(method, rows, test)
     pvalue = pvalue_for(alternative, evidence.greater, evidence.less)
-    fault = first_fault(fit.fault, shape_fault(shape), method_fault(method, rows))
+    fault = first_fault(fit.fault, shape_fault(shape), own)
     return (_Fields(evidence.statistic, pvalue, fit.shape, None), exact), fault
 
 
@@ -112,8 +101,7 @@ def shape_test(
 ) -> ShapeTestResult:
     """Test that the shape equals `shape`; 1 is a constant failure rate.
 
-    `method` is "exact" (complete or type II data), "likelihood", "bootstrap", or for complete data
-    "vertex" or "edge"; "auto" is exact where that holds and likelihood elsewhere.
+    `method` is as in `interval`, but for "wald" and "fiducial"; "calibrated" holds its level best.
     `alternative="greater"` says that the true shape is the greater.
 
     >>> hours = [74, 57, 48, 29, 502, 12, 70, 21, 29, 386, 59, 27, 153, 26, 326]
@@ -125,7 +113,7 @@ def shape_test(
     count = resample_count(n_resamples)
     check_key(key)
     rows = rows_of(data, axis)
-    loc, used = row_parameter("loc", loc), settle_method(method, rows)
+    loc, used = row_parameter("loc", loc), settle_method(method, Question(rows))
     shape = row_parameter("shape", shape, positive=True)
     if used == "bootstrap":
         key = as_key(key)
@@ -137,4 +125,4 @@ def shape_test(
             _test, call.rows, *call.parameters, method=used, alternative=alternative
         )
     (fields, exact), status = call.finish_inference(values, fault, loc=loc)
-    return ShapeTestResult(*fields, status, exact, alternative, used)
+    return advising(ShapeTestResult(*fields, status, exact, alternative, used), rows)

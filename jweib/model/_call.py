@@ -3,6 +3,7 @@
 A public function opens a `Call` on its inputs, maps one or more kernels over it, and finishes.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -95,6 +96,31 @@ class Call(Job):
             return namespace(leaf).take(leaf, np.arange(padded), axis=-1 - trailing, mode="clip")
 
         return jax.tree.map(extend, self._precision.receive(tree))
+
+    def redo(
+        self, chosen: Numeric, run: Callable[["Call", Any], _Values], each: Any, found: _Values
+    ) -> _Values:
+        """`found`, but for the `chosen` samples the values of `run(call, each)`.
+
+        In a batch on the host, only those are run.
+        """
+        if not self.traced and not chosen.any():
+            return found
+        if self.batch and isinstance(chosen, np.ndarray):
+            rows, each = jax.tree.map(
+                lambda x: x[chosen], (self.spread(self.unpadded, self.sample_shape), each)
+            )
+            found = jax.tree.map(np.array, found)
+            jax.tree.map(
+                lambda old, new: old.__setitem__(chosen, new), found, run(Call(rows), each)
+            )
+            return found
+
+        def pick(new: Numeric, old: Numeric) -> Numeric:
+            flags = chosen.reshape(chosen.shape + (1,) * (old.ndim - chosen.ndim))
+            return namespace(chosen, old).where(flags, new, old)
+
+        return jax.tree.map(pick, run(self, each), found)
 
     def check_options(self, fault: Numeric, *options: Numeric) -> Numeric:
         """Add the fault of traced options, which `within` has made NaN if they are out of range."""

@@ -20,7 +20,7 @@ from jweib.runtime._errors import gathering_warnings, warn
 _Arguments = ParamSpec("_Arguments")
 _Out = TypeVar("_Out")
 
-_BY_SAMPLE = "shape", "loc", "dist"
+_BY_SAMPLE = "shape", "loc", "min_loc", "dist"
 
 
 def _can_split(arguments: dict[str, Any], groups: int) -> bool:

@@ -8,7 +8,7 @@ the axis; a regression gives each row its own offset.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -82,6 +82,17 @@ def place(rows: Rows, axis: Axis) -> Placed:
 
 def place_on_log_axis(rows: Rows, loc: Array, unit: Array) -> Placed:
     return place(rows, partial(log_axis, loc=loc, unit=unit))
+
+
+def levelled(placed: Placed, trend: Array, spread: Array | float) -> Placed:
+    """On the axis (v - trend) / spread, but for the Jacobian."""
+
+    def moved(mark: Mark | None) -> Any:
+        return mark and Mark(jnp.where(mark.present, (mark.v - trend) / spread, 0), mark.present)
+
+    return placed._replace(
+        lower=moved(placed.lower), upper=moved(placed.upper), entry=moved(placed.entry)
+    )
 
 
 def _share_after(start: Mark, end: Mark, slope: Array) -> Array:

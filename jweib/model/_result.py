@@ -108,6 +108,10 @@ class Result:
         """Sentences printed under the numbers."""
         return []
 
+    def _derived(self) -> dict[str, Any]:
+        """Properties that are printed below the fields."""
+        return {}
+
     def _reconcile(self, parts: Sequence[Any]) -> None:
         """Mend the labels of a result that was joined from these, and took those of the first."""
 
@@ -185,7 +189,8 @@ class Result:
     def _lines(self) -> list[tuple[str, str]]:
         axes = ((str(name), values) for name, values in self._axes if name != "replicate")
         grid = [(name, _shortened(values)) for name, values in axes]
-        return grid + [(name, _format(name, value)) for name, value in self._items()]
+        derived = (item for pair in self._derived().items() for item in _flattened(*pair))
+        return grid + [(name, _format(name, value)) for name, value in (*self._items(), *derived)]
 
     def __str__(self) -> str:
         lines = self._lines()

@@ -21,11 +21,12 @@ class Status(IntEnum):
 
 
 class Case(IntEnum):
-    """Which of Lockhart and Stephens' cases, A, B or C, a three-parameter fit met."""
+    """Which of Lockhart and Stephens' cases, A, B or C, a fit met; or that `min_loc` held it."""
 
     INTERIOR = 0
     BIAS_REDUCED = 1
     GUMBEL_LIMIT = 2
+    AT_MIN_LOC = 3
 
 
 FAULTS_PER_STATUS = 100
@@ -52,8 +53,8 @@ class Fault(IntEnum):
     CENSORED = 103, "this method needs complete data, but the sample is right-censored"
     NOT_TYPE_TWO = (
         104,
-        "the exact method needs complete or type II censored data (every suspension at the last"
-        " failure), but the sample has other right censoring; use method='likelihood'",
+        "the exact method needs complete or type II censored data (every suspension at a failure),"
+        " but the sample has other right censoring; use method='calibrated'",
     )
     FRACTIONAL_COUNT = 105, "this method counts units, so every count must be a whole number"
     TOO_MANY_UNITS = (
@@ -78,6 +79,11 @@ class Fault(IntEnum):
         "there is no test of fit for these left- or interval-censored data: every failure must lie"
         " in a cell of one common grid, or every unit have been inspected just once, but here"
         " intervals overlap or exact times are mixed in",
+    )
+    BEFORE_MIN_LOC = (
+        112,
+        "a failure lies at or before min_loc, where no allowed law has any; lower min_loc, or leave"
+        " such values out if they are a separate fraction",
     )
 
     NO_FAILURES = (
@@ -131,8 +137,8 @@ class Fault(IntEnum):
     IRREGULAR = (
         212,
         "likelihood and Wald bounds for three parameters need an interior maximum (case A) with"
-        " shape above 2, and their theory fails for this fit; use method='bootstrap', or two"
-        " parameters with a known loc",
+        " shape above 2, and their theory fails for this fit; use method='fiducial', for"
+        " intervals or truncation method='bootstrap', or two parameters with a known loc",
     )
     NO_RESAMPLES = 213, "no resample had an estimate, so there is no null distribution"
     PERFECT_FIT = (
@@ -148,6 +154,17 @@ class Fault(IntEnum):
     TOO_FEW_INSPECTIONS = (
         216,
         "a test of fit needs at least 3 different interval ends, since some Weibull law fits any 2",
+    )
+    TWO_FAILURE_TIMES = 217, "too few failures: this method needs at least 3, at different times"
+    NO_WEIBULL = (
+        218,
+        "the interval is empty: the data lean further to the left than any Weibull law does, so"
+        " at this level no loc, shape or scale fits; lives and reliabilities still have bounds",
+    )
+    FLAT_QUANTITY = (
+        219,
+        "the quantity has no bounds: at the estimate it must be finite, and change with the"
+        " parameters",
     )
 
     NOT_CONVERGED = UNEXPLAINED, "the solver did not converge within its limit of steps"

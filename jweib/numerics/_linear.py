@@ -65,3 +65,24 @@ def right_singular(matrix: Array) -> tuple[Array, Array]:
     """Singular values, and right singular vectors as rows, as constants to differentiation."""
     fixed = lax.stop_gradient(jnp.nan_to_num(matrix))
     return _singly(lambda m: tuple(jnp.linalg.svd(m, full_matrices=False)[1:]), fixed)
+
+
+@jax.custom_jvp
+def _log_volume_by_factors(matrix: Array) -> Array:
+    return _singly(lambda m: jnp.linalg.slogdet(m)[1], matrix)
+
+
+_log_volume_by_factors.defjvps(lambda change, _, matrix: jnp.trace(solve_linear(matrix, change)))
+
+
+def log_volume(matrix: Array) -> Array:
+    """The log of the size of the determinant."""
+    if len(matrix) > 3:
+        return _log_volume_by_factors(matrix)
+
+    def determinant(rows: list[list[Array]]) -> Any:
+        minors = ([row[:j] + row[j + 1 :] for row in rows[1:]] for j in range(len(rows)))
+        terms = ((-1) ** j * rows[0][j] * determinant(minor) for j, minor in enumerate(minors))
+        return sum(terms) if rows else jnp.ones((), matrix.dtype)
+
+    return jnp.log(jnp.abs(determinant([list(row) for row in matrix])))

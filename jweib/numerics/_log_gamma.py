@@ -19,7 +19,7 @@ _ZETA += [sum(m**-j for m in range(400, 0, -1)) for j in range(6, 22)]
 @jax.jit
 def log_gamma_slope(x: Array) -> Array:
     """log Gamma(1 + x) / x, smooth through x = 0."""
-    small = x < 0.05
+    small = jnp.abs(x) < 0.05
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
     terms = [-np.euler_gamma] + [(-1) ** j * z / j for j, z in enumerate(_ZETA[:12], 2)]
     return jnp.where(small, series(tuple(terms), near), gammaln(1 + far) / far)

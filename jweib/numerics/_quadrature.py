@@ -41,3 +41,12 @@ def between(low: Array, high: Array, nodes: int) -> tuple[Array, Array]:
     first, last = jnp.arcsinh(low / even), jnp.arcsinh(high / even)
     growth = jnp.exp(first + (last - first) * ((np.arange(nodes) + 0.5) / nodes).astype(low.dtype))
     return even * (growth - 1 / growth) / 2, log_positive(growth + 1 / growth)
+
+
+def share_below(x: Array) -> Array:
+    """How much of a node's mass lies below a cut, x cells above it, if cubics join the nodes."""
+    d = jnp.minimum(jnp.where(x < 0, -x, x), 2)
+    inner = d * (1 - d * (1 / 4 + d * (1 / 3 - d / 8)))
+    outer = 1 / 2 + (2 - d) ** 2 * (2 - (2 - d) ** 2) / 24
+    half = jnp.where(d < 1, inner, outer)
+    return 1 / 2 + jnp.where(x < 0, -half, half)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial, wraps
+from functools import lru_cache, partial, wraps
 from typing import Any
 
 import jax
@@ -145,7 +145,7 @@ def solver(
     the `shortcut`, which returns the same values and whether it is sure of them.
     """
 
-    @cache
+    @lru_cache(maxsize=64)
     def specialised(**static: Any) -> Callable[[Any], Any]:
         run = jax.jit(promoting(lambda args: function(*args, **static)))
         tiled = _with_tiled_vmap(run, lanes, shortcut)

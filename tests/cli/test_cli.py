@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import DATA, SPRINGS
+from support import DATA, SPRINGS, reference
 
 import jweib
 from jweib.cli import _report
@@ -221,3 +221,17 @@ def test_a_large_file_is_merged_and_spared_a_long_simulation(run, monkeypatch):
     two = run("fit", DATA / "fans.csv", "--json")["two_parameter"]
     assert_allclose([two["shape"], two["loglik"]], [expected["shape"], expected["loglik"]])
     assert "--resamples" in two["gof"]["error"]
+
+
+def test_calibrated_bounds_are_offered_and_fiducial_ones_stand_in(run):
+    assert "--bounds calibrated" in run("fit", DATA / "fans.csv", "--resamples", 9)
+    two = run("fit", DATA / "fans.csv", "--bounds", "calibrated", "--resamples", 9, "--json")
+    bounds = two["two_parameter"]["bounds"]
+    assert bounds["method"] == "rstar" and not bounds["few_failures"]
+    assert_allclose(
+        bounds["b_lives"][1]["low"], reference("bounds")[2]["two_parameter"]["B10"]["rstar"][0]
+    )
+    three = run("fit", DATA / "aircraft-7910.csv", "--parameters", 3, "--resamples", 9, "--json")
+    bounds = three["three_parameter"]["bounds"]
+    assert bounds["method"] == "fiducial"
+    assert_allclose(bounds["b_lives"][1]["high"], 24.0656251, rtol=2e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
-from support import SPRINGS, mixed, plain_loglik, plain_maximum, reference
+from support import SPRINGS, life_data, mixed, plain_loglik, plain_maximum, reference
 
 import jweib
 from jweib import Case, LifeData, Status, fit3
@@ -144,3 +144,36 @@ def test_loc_can_rest_on_the_start_of_an_interval():
     assert result.loglik >= best - 1e-6 and abs(result.loc - 10) < 1e-9
     with jax.enable_x64():
         assert_allclose(jax.jit(jax.grad(loc))(edges), [1, 0, 0, 0, 0, 0, 0], atol=1e-8)
+
+
+@pytest.mark.parametrize("case", reference("min-loc"), ids=lambda case: case["name"])
+def test_a_least_loc(case):
+    expected, names = case["expected"], ("loc", "shape", "scale", "loglik")
+    result = fit3(life_data(case), min_loc=0)
+    assert (result.case == Case.AT_MIN_LOC) == (expected["case"] == "at_zero")
+    assert_allclose(
+        [getattr(result, name) for name in names], [expected[name] for name in names], rtol=1e-7
+    )
+    assert_allclose(result.dist.cdf(result.gumbel_loc), 1 - np.exp(-1))
+
+
+def test_a_least_loc_holds_the_gumbel_limit_and_a_reduction_that_runs_off():
+    samples = [[1, 5, 7, 8, 8.5, 9, 9.2, 9.5, 9.7, 10], [1, 2, 4]]
+    result, two = (
+        f(LifeData.stack(samples), **{name: [0.5, -1]})
+        for f, name in ((fit3, "min_loc"), (jweib.fit, "loc"))
+    )
+    assert_allclose([result.shape, result.loc], [two.shape, two.loc])
+    assert "min_loc" in str(fit3(samples[1], min_loc=0))
+    with pytest.raises(jweib.DataError, match="at or before min_loc"):
+        fit3(samples[0], min_loc=1)
+
+
+def test_case_b_says_when_it_fits_worse_than_two_parameters():
+    time = [4, 5, 11, 13, 16, 20, 24, 27, 30, 33, 40, 40]
+    data = LifeData(time, [1] * 11 + [0], [1] * 11 + [900])
+    result = fit3(data)
+    assert result.case == Case.BIAS_REDUCED and result.loglik < jweib.fit(data).loglik
+    assert "worse than two" in str(result) and "rises" not in str(result)
+    later = LifeData(data.time + 50, data.event, data.count)
+    assert fit3(later).loglik > jweib.fit(later).loglik and "rises" in str(fit3(later))

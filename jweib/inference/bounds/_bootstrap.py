@@ -10,14 +10,18 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jweib.estimation._bent_axis import BentFrame
 from jweib.estimation._fit3 import fit3_kernel
 from jweib.estimation._mle import Estimate, maximum_from_zero, maximum_likelihood
 from jweib.estimation._three_parameter import Estimate3, three_parameter
+from jweib.inference._options import Alternative, Quantity
+from jweib.inference.bounds._bent_quantities import value_of
+from jweib.inference.bounds._method import Method, Question
 from jweib.inference.bounds._quantities import LogFrame, Target, line_of
-from jweib.inference.bounds._three_parameter import value_of
+from jweib.inference.bounds._requests import Ends, open_sides
 from jweib.inference.resampling._draws import bend_hazards, draw_rows
 from jweib.inference.resampling._plans import Layout, Plan, fitted_hazards, layout_of, plan_of
 from jweib.inference.resampling._tails import Tails, resample
@@ -28,9 +32,10 @@ from jweib.model._status import first_fault
 from jweib.model._validation import count_fault
 from jweib.numerics._elementary import exprel
 from jweib.numerics._random import exponential
-from jweib.runtime._arrays import Numeric
+from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._choice import Choice
 from jweib.runtime._draws import draw_with
+from jweib.runtime._errors import DataError, warn
 from jweib.runtime._stages import composed, stage
 
 
@@ -171,3 +176,31 @@ def bootstrap(
         call, draw, design, observed, fault, key=key, count=count, alpha=alpha, common=(of, at)
     )
     return Bootstrap(estimate, tails, fault, fit)
+
+
+def percentiles(
+    call: Call, found: Bootstrap, floor: Numeric | float, of: Quantity, alternative: Alternative
+) -> Ends:
+    estimate, tails, fault, fit = found
+    if fit and not call.traced and np.any((fit.slope <= 2 * fit.frame.bend) & (fault == 0)):
+        warn(
+            "three-parameter bounds have no supporting theory when the fitted shape is 2 or less;"
+            " these bootstrap bounds may cover less often than stated; use method='calibrated'"
+        )
+    xp = namespace(tails)
+    # Too few resamples for the level leave a side open, which the range must then close.
+    bottom, _ = open_sides(tails.low, tails.high, of, floor, "less")
+    _, top = open_sides(tails.low, tails.high, of, floor, "greater")
+    ceiling = fit.frame.anchor[..., None] if fit is not None and of == "loc" else top
+    low = bottom if alternative == "less" else xp.clip(tails.low, bottom, ceiling)
+    high = top if alternative == "greater" else xp.minimum(tails.high, ceiling)
+    return Ends(estimate, low, high)
+
+
+def _check(question: Question) -> None:
+    if question.known_shape:
+        raise DataError("a fixed shape needs no bootstrap; use method='calibrated'")
+
+
+BOOTSTRAP = Method(_check)
+"""It draws across a whole call, through `bootstrap`, so it has no kernels for one sample."""

@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jweib.estimation._bent_axis import BentFrame
@@ -67,8 +68,10 @@ class Answers(NamedTuple):
 
     estimate: Array
     bound: Array
-    exact: Numeric
-    """Whether the exact method gave them."""
+    preferred: Numeric = np.array(False)
+    """Where each sample may get one of two methods, whether it got the first."""
+    untied: Numeric = np.array(False)
+    """Whether tied failures had to be moved apart."""
 
 
 class ShapeEvidence(NamedTuple):

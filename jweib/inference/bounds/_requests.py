@@ -60,7 +60,7 @@ def spread_points(call: Call, at: Numeric | None, shape: tuple[int, ...]) -> Num
 
 
 def open_sides(
-    low: Numeric, high: Numeric, of: Quantity, floor: Numeric | float, alternative: Alternative
+    low: Numeric, high: Numeric, of: str, floor: Numeric | float, alternative: Alternative
 ) -> tuple[Numeric, Numeric]:
     """Put the end of the range on the side that a one-sided interval leaves open."""
     xp = namespace(low, high, floor)
@@ -91,9 +91,7 @@ class Ends(NamedTuple):
     high: Numeric
 
 
-def ends_of(
-    answers: Answers, of: Quantity, floor: Numeric | float, alternative: Alternative
-) -> Ends:
+def ends_of(answers: Answers, of: str, floor: Numeric | float, alternative: Alternative) -> Ends:
     """The answers to `requests_for`, as intervals."""
     points = answers.bound.shape[-1] // len(_CLOSED_SIDES[alternative])
     low, high = answers.bound[..., :points], answers.bound[..., -points:]

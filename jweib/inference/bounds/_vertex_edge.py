@@ -10,13 +10,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from jweib.estimation._mle import Estimate
+from jweib.inference.bounds._method import Method, Question
 from jweib.inference.bounds._quantities import Request, ShapeEvidence
 from jweib.model._likelihood import Placed
+from jweib.model._ordering import is_censored
 from jweib.model._rows import Rows
+from jweib.model._status import Fault, first_fault
+from jweib.model._validation import require_plain
 from jweib.numerics._elementary import log_one_minus_exp
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import bisect
 from jweib.runtime._choice import Choice
+from jweib.runtime._errors import DataError
 from jweib.runtime._stages import each, stage
 from jweib.runtime._tiling import solver
 
@@ -32,7 +37,7 @@ def _log_extremes(placed: Placed, shape: Array) -> tuple[Array, Array]:
 
 
 @stage
-def simplex_test(rows: Rows, fit: Estimate, shape: Array, *, vertex: bool) -> ShapeEvidence:
+def _simplex_test(rows: Rows, fit: Estimate, shape: Array, *, vertex: bool) -> ShapeEvidence:
     placed = fit.place(rows)
     n = placed.failures
     log_least, log_most = _log_extremes(placed, shape)
@@ -69,7 +74,24 @@ def _bound(rows: Rows, fit: Estimate, request: Request, *, vertex: bool) -> Arra
     return jnp.where(jnp.isinf(found), found, root)
 
 
-def simplex_bounds(
+def _simplex_bounds(
     rows: Rows, fit: Estimate, _: Choice, requests: Request, *, vertex: bool
 ) -> Array:
     return each(_bound, rows, fit, over=requests, vertex=vertex)
+
+
+def _method(name: str) -> Method:
+    def check(question: Question) -> None:
+        if question.of != "shape" or question.parameters == 3:
+            raise DataError(f"method={name!r} bounds only the shape of the two-parameter law")
+        require_plain(question.rows, f"method={name!r}")
+
+    return Method(
+        check,
+        lambda rows: first_fault((is_censored(rows), Fault.CENSORED)),
+        two_parameter=partial(_simplex_bounds, vertex=name == "vertex"),
+        shape_test=partial(_simplex_test, vertex=name == "vertex"),
+    )
+
+
+VERTEX, EDGE = _method("vertex"), _method("edge")

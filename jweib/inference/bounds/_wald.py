@@ -1,39 +1,66 @@
-"""Wald bounds, from the curvature of the likelihood at its maximum."""
+"""Wald bounds, from the curvature of the likelihood. They hold for any data, if failures abound."""
 
-from collections.abc import Callable
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jweib.estimation._bent_axis import bent_loglik
 from jweib.estimation._mle import Estimate
-from jweib.inference.bounds._quantities import Request, Target, line_of, loglik_at
+from jweib.estimation._three_parameter import Estimate3
+from jweib.inference.bounds._bent_quantities import estimate_of, regularity_fault, value_of
+from jweib.inference.bounds._log_linear import LogLinear
+from jweib.inference.bounds._method import Method
+from jweib.inference.bounds._quantities import Answers, Request, Target
 from jweib.model._rows import Rows
-from jweib.numerics._linear import dot
-from jweib.numerics._newton import ascent_step
+from jweib.model._status import Fault, first_fault
+from jweib.numerics._information import standard_error
 from jweib.runtime._choice import Choice
 from jweib.runtime._stages import each, stage
 
 
-def standard_error(
-    loglik: Callable[[Array], Array], quantity: Callable[[Array], Array], point: Array
-) -> Array:
-    """The delta method's standard error of `quantity`, from the observed information."""
-    gradient = jax.grad(quantity)(point)
-    solved, definite = ascent_step(-jax.hessian(loglik)(point), gradient)
-    variance = dot(gradient, solved)
-    return jnp.where(
-        definite, jnp.sqrt(jnp.where(variance > 0, variance, 1)) * (variance > 0), jnp.nan
-    )
+@stage
+def _bound(rows: Rows, fit: Estimate, of: Choice, request: Request, *, known: bool) -> Array:
+    model = LogLinear.of(rows, fit, of, request.at, known)
+    return model.top.coordinate + request.z * model.standard_error()
+
+
+def _bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request, *, known: bool) -> Array:
+    return each(_bound, rows, fit, of, over=requests, known=known)
 
 
 @stage
-def _bound(rows: Rows, fit: Estimate, of: Choice, request: Request) -> Array:
-    line, target = line_of(fit), Target.under(fit, of, request.at)
-    spread = standard_error(partial(loglik_at, fit.place(rows)), target.coordinate, line)
-    return target.coordinate(line) + request.z * spread
+def _bent_bound(rows: Rows, fit: Estimate3, of: Choice, request: Request) -> Array:
+    """Normal on the log of the shape, the scale or loc's gap, and on the log cumulative hazard."""
+    at = request.at
+
+    def working(point: Array) -> Array:
+        if of.is_("reliability"):
+            return Target(of, at, fit.frame._replace(bend=point[2])).coordinate(point[:2])
+        value = value_of(of, at, fit.frame, point)
+        if of.is_("loc"):
+            return -jnp.log(fit.frame.anchor - value)
+        return jnp.log(value) if of.is_("shape", "scale") else value / fit.frame.span
+
+    spread = standard_error(partial(bent_loglik, rows=rows, frame=fit.frame), working, fit.vector)
+    bound = working(fit.vector) + request.z * spread
+    if of.is_("reliability"):
+        return Target(of, at, fit.frame).value(bound)
+    if of.is_("loc"):
+        return fit.frame.anchor - jnp.exp(-bound)
+    return jnp.exp(bound) if of.is_("shape", "scale") else bound * fit.frame.span
 
 
-def wald_bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request) -> Array:
-    return each(_bound, rows, fit, of, over=requests)
+def _bent_bounds(
+    rows: Rows, fit: Estimate3, of: Choice, requests: Request
+) -> tuple[Answers, Array]:
+    estimates, below = each(estimate_of, fit, of, over=requests.at)
+    fault = first_fault(regularity_fault(fit), (below.any(), Fault.BELOW_LOC))
+    return Answers(estimates, each(_bent_bound, rows, fit, of, over=requests)), fault
+
+
+WALD = Method(
+    two_parameter=partial(_bounds, known=False),
+    known_shape=partial(_bounds, known=True),
+    three_parameter=_bent_bounds,
+)
