@@ -1,4 +1,4 @@
-"""Measure the size of every test and the coverage of every interval.
+"""Measure the size of every test, and how often each side of an interval misses.
 
 python benchmarks/calibration.py [--write] [SECTION ...]
 """
@@ -11,62 +11,20 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-import jax
 import numpy as np
+import tails
+from designs import LOC, SHAPE, Rng, Sampler, sampler, truths
 from pages import publish, table
-from scipy.special import gamma
 from tqdm import tqdm
 
 import jweib
 from jweib import LifeData
 from jweib.model._cautions import HEAVY_TIES, tie_index
 
-Rng = np.random.Generator
-Sampler = Callable[[Rng, int], LifeData]
 Measure = Callable[[Sampler, Rng], str]
 
 SIZES = (5, 10, 20, 50, 100)
 MANY, FEWER = 20_000, 2000
-SHAPE, LOC = 2.0, 1.0
-
-
-def truths(shape: float, loc: float = 0.0) -> dict[str, tuple[dict[str, Any], float]]:
-    """Each quantity's arguments to `interval`, and its true value at scale 1."""
-    b10 = loc + (-np.log(0.9)) ** (1 / shape)
-    return {
-        "shape": ({"of": "shape"}, shape),
-        "scale": ({"of": "scale"}, 1.0),
-        "B10": ({"of": "quantile", "at": 0.1}, b10),
-        "reliability": ({"of": "reliability", "at": b10}, 0.9),
-        "mean": ({"of": "mean"}, loc + gamma(1 + 1 / shape)),
-        "loc": ({"of": "loc"}, loc),
-    }
-
-
-def sampler(
-    n: int, shape: float = SHAPE, loc: float = 0.0, scheme: str = "", share: float = 0
-) -> Sampler:
-    """Samples of n, of which `share` is censored on average."""
-
-    def draw(rng: Rng, count: int) -> LifeData:
-        life = loc + rng.weibull(shape, (count, n))
-        if scheme == "type I":
-            end = (-np.log(share)) ** (1 / shape)
-        elif scheme == "type II":
-            end = np.sort(life)[:, round(n * (1 - share)) - 1, None]
-        elif scheme == "random":
-            end = ((1 - share) / share) ** (1 / shape) * rng.weibull(shape, life.shape)
-        else:
-            end = np.inf
-        # Padding to two lengths spares most compilations.
-        length = 20 if n <= 20 else 100
-        time, event = (
-            np.pad(x, [(0, 0), (0, length - n)], "edge")
-            for x in (np.minimum(life, end), life <= end)
-        )
-        return LifeData(time, event, np.arange(length) < n)
-
-    return draw
 
 
 def percent(p: float, error: float, failed: float) -> str:
@@ -89,27 +47,6 @@ def size(
         result = test(*(draw(rng, count) for _ in range(samples)))
         shared = np.sqrt(0.05 * 0.95 / 9999) if one_null else 0.0
         return rate(result.pvalue <= 0.05, result.status == 0, shared)
-
-    return measure
-
-
-def coverage(truth: tuple[dict[str, Any], float], count: int, **options: Any) -> Measure:
-    """A batch shares its bootstrap draws, so bootstrap bounds go in 40 batches with a key each."""
-    arguments, value = truth
-    batches = 40 if options.get("method") == "bootstrap" else 1
-
-    def measure(draw: Sampler, rng: Rng) -> str:
-        results = [
-            jweib.interval(
-                draw(rng, count // batches), n_resamples=199, key=key, **arguments, **options
-            )
-            for key in range(batches)
-        ]
-        hits = np.array([r.covers(value) == 1 for r in results])
-        shared = np.sqrt(0.05 * 0.95 / 199 / batches) if batches > 1 else 0.0
-        # An empty vertex interval is an answer, and a miss.
-        valid = np.array([(r.status == 0) | (options.get("method") == "vertex") for r in results])
-        return rate(hits, valid, shared)
 
     return measure
 
@@ -151,20 +88,6 @@ def tests() -> str:
     return grid(measures, by_size())
 
 
-def intervals() -> str:
-    measures = {}
-    for name, truth in truths(SHAPE).items():
-        methods = {"shape": ["exact", "vertex", "edge"], "mean": []}.get(name, ["exact"])
-        for method in [*methods, "likelihood", "wald", "bootstrap"] if name != "loc" else []:
-            count = 2 * FEWER if method == "bootstrap" else MANY
-            measures[f"{name}, {method}"] = coverage(truth, count, method=method)
-    for method in ("exact", "likelihood", "wald"):
-        measures[f"scale at a known shape, {method}"] = coverage(
-            truths(SHAPE)["scale"], MANY, method=method, shape=SHAPE
-        )
-    return grid(measures, by_size())
-
-
 def unbiased_mean(draw: Sampler, rng: Rng, method: str) -> str:
     data = draw(rng, MANY)
     ratio = jweib.fit(data, method=method).shape[data.failures >= 3] / SHAPE
@@ -194,35 +117,9 @@ def censoring() -> str:
         "size, `scale_test` R": resampled(jweib.scale_test, 2),
         "size, `equal_shape_test`": resampled(equal_shapes, 2),
     }
-    for name in ("shape", "B10"):
-        for method in ("likelihood", "wald", "bootstrap"):
-            count = FEWER if method == "bootstrap" else MANY // 2
-            measures[f"coverage, {name}, {method}"] = coverage(
-                truths(SHAPE)[name], count, method=method
-            )
-    measures["coverage, scale at a known shape, exact"] = coverage(
-        truths(SHAPE)["scale"], MANY, shape=SHAPE
-    )
     for method in ("mle", "unbiased"):
         measures[f"mean shape as % of the true, {method}"] = partial(unbiased_mean, method=method)
     return grid(measures, columns)
-
-
-def life_tests() -> str:
-    law, b10 = jweib.Weibull(SHAPE), truths(SHAPE)["B10"][1]
-
-    def covered(key: jax.Array, n: int, share: jax.Array, hybrid: jax.Array) -> jax.Array:
-        failures = jax.numpy.where(hybrid, jax.numpy.round(n * share), n)
-        data = jweib.life_test(law, key, n, stop_time=law.quantile(share), stop_failures=failures)
-        return jweib.interval(data, "quantile", at=0.1).covers(b10)
-
-    over, rows = {"hybrid": [False, True], "share": [0.1, 0.25, 0.5, 0.9]}, []
-    for n in (20, 100):
-        study = jweib.simulate(partial(covered, n=n), MANY, over=over, reduce="summary")
-        for hybrid, cells in study.to_frame().groupby("hybrid"):
-            columns = cells["mean"], cells["stderr"], cells["failed"] / MANY
-            rows.append([f"n = {n}, {'hybrid' if hybrid else 'type I'}", *map(percent, *columns)])
-    return table(["", *(f"{share:.0%} failing" for share in over["share"])], rows)
 
 
 def ties() -> str:
@@ -277,24 +174,6 @@ def rounded() -> str:
     return table(["", *by_size(sizes)], rows)
 
 
-def regression() -> str:
-    def measure(n: int, share: float) -> str:
-        rng, stress = np.random.default_rng(n), np.linspace(1, 2, n)
-        life = np.exp(-2 * stress) * rng.weibull(SHAPE, (MANY // 4, n))
-        end = np.quantile(life, 1 - share) if share else np.inf
-        bounds = jweib.regress(LifeData(np.minimum(life, end), life <= end), stress).interval(
-            0.0, at=0.1
-        )
-        b10 = truths(SHAPE)["B10"][1]
-        return rate(bounds.covers(b10) == 1, bounds.status == 0)
-
-    sizes = (10, 20, 100)
-    rows = [
-        [f"{share:.0%} censored", *(measure(n, share) for n in sizes)] for share in (0, 0.5, 0.9)
-    ]
-    return table(["", *(f"n = {n}" for n in sizes)], rows)
-
-
 def three_tests() -> str:
     tested = {
         "`gof_test` bootstrap": partial(jweib.gof_test, parameters=3, n_resamples=99),
@@ -303,7 +182,7 @@ def three_tests() -> str:
     }
     rows = []
     for name, test in tested.items():
-        for shape in tqdm((0.7, 1, 2, 4, 8), leave=False, disable=None):
+        for shape in tqdm((0.7, 2, 8), leave=False, disable=None):
             rng = np.random.default_rng(zlib.crc32(f"{name} {shape}".encode()))
             results = [test(LOC + rng.weibull(shape, (FEWER, n))) for n in SIZES]
             rows.append(
@@ -323,28 +202,7 @@ def overlap() -> str:
     return grid({"`entropy_overlap`, nominal 10%": measure}, by_size((10, 20), loc=LOC))
 
 
-def three_intervals() -> str:
-    true = truths(3.5, LOC)
-    measures = {
-        f"{name}, {method}": coverage(true[name], 1000, method=method, parameters=3)
-        for name in ("loc", "B10")
-        for method in ("likelihood", "wald", "bootstrap")
-    }
-    return grid(measures, by_size((20, 100), shape=3.5, loc=LOC))
-
-
-SECTIONS = [
-    tests,
-    intervals,
-    censoring,
-    life_tests,
-    ties,
-    rounded,
-    regression,
-    three_tests,
-    overlap,
-    three_intervals,
-]
+SECTIONS = [*tails.SECTIONS, tests, censoring, ties, rounded, three_tests, overlap]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -358,3 +216,5 @@ if __name__ == "__main__":
         print(f"\n{name}\n{text}", flush=True)
         if args.write:
             publish("calibration.md", name, text)
+    if tails.MISSED:
+        raise SystemExit("\n".join(["Beyond three standard errors of the target:", *tails.MISSED]))

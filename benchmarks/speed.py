@@ -287,6 +287,40 @@ def dearer_jobs() -> Iterator[Row]:
     yield race(job, "our complete fit", binned, batch(x), binned_check, 1 / 10, 7)
 
 
+def calibrated_bounds() -> Iterator[Row]:
+    x, end = samples(20_000), samples(20_000)
+    data, few = jweib.LifeData(np.minimum(x, end), x < end), x[:1024]
+
+    def job(data: Any, **options: Any) -> Job:
+        return lambda: jweib.interval(data, "quantile", at=0.1, **options).low, len(data)
+
+    def inverts(data: Any, **options: Any) -> Callable[[Any, Any], str]:
+        def check(lows: np.ndarray, _: Any) -> str:
+            back = [
+                jweib.interval(data[i], "reliability", at=lows[i], **options).low for i in range(3)
+            ]
+            return within(1e-8)(back, [0.9] * 3) + " with the inverse"
+
+        return check
+
+    rstar, fiducial = {"method": "rstar"}, {"method": "fiducial", "parameters": 3}
+    usual = job(data, method="likelihood")
+    name = "r* B10 bounds, 50% censored"
+    yield race(
+        name, "our likelihood bounds", job(data, **rstar), usual, inverts(data, **rstar), 1 / 3, 7
+    )
+    scipy, name = loop(peers.scipy_fit, x[:50]), "fiducial B10 bounds"
+    yield race(
+        name,
+        "one two-parameter SciPy fit",
+        job(few, **fiducial),
+        scipy,
+        inverts(few, **fiducial),
+        1,
+        5,
+    )
+
+
 def cold_start() -> Iterator[Row]:
     if peers.libraries()["SurPyval"] is None:
         return
@@ -352,7 +386,16 @@ def plot(rows: list[Row]) -> None:
     plt.savefig(DOCS / "speed.png", dpi=100)
 
 
-GROUPS = two_parameter, three_parameter, bootstrap, studies, dearer_jobs, relative_costs, cold_start
+GROUPS = (
+    two_parameter,
+    three_parameter,
+    bootstrap,
+    studies,
+    dearer_jobs,
+    calibrated_bounds,
+    relative_costs,
+    cold_start,
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
