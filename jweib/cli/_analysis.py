@@ -125,7 +125,7 @@ def _bounds(data: LifeData, settings: Settings, **model: Any) -> Record:
 
     ages = bound("quantile", np.array([_SCALE_FRACTION, *np.divide(settings.percents, 100)]))
     record: Record = {"method": ages.method, "confidence_level": settings.confidence_level}
-    record["few_failures"] = bool(ages._notes())
+    record["few_failures"] = ages._is_rough()
     if model.get("parameters") != 3:
         record["shape"] = _ends(bound("shape")) if settings.shape is None else None
         record["scale"] = _ends(ages, 0, settings.loc)
@@ -212,7 +212,7 @@ def both_fits(data: LifeData, settings: Settings) -> Parts:
 def three_alone(data: LifeData, settings: Settings) -> Parts:
     with waiting("Fitting three parameters"):
         three = three_parameter(data, _goodness_later(data, 3, settings))
-    if "error" in three:
+    if "error" in three and settings.bounds not in ("fiducial", "calibrated"):  # which need no fit
         raise FitError(three["error"])
     three["bounds"] = start(
         "Finding the bounds", lambda: three_parameter_bounds(data, three, settings)
@@ -225,7 +225,7 @@ def test_of_shape(data: LifeData, settings: Settings, shape: float, **options: A
     return (
         {"shape": shape}
         | _pick(test, "estimate", "statistic", "pvalue", "method", "alternative")
-        | {"few_failures": bool(test._notes())}
+        | {"few_failures": test._is_rough()}
     )
 
 

@@ -30,6 +30,8 @@ def _fit(args: argparse.Namespace, readings: list[Reading], settings: Settings) 
     two_only = args.method, args.shape, args.loc
     if args.parameters and any(value is not None for value in two_only):
         raise DataError("--method, --shape and --loc apply only to two parameters")
+    if args.bounds == "fiducial" and not args.parameters:
+        raise DataError("--bounds fiducial needs --parameters 3; with two, use --bounds calibrated")
     fits = analysis.three_alone if args.parameters else analysis.both_fits
     return fits(readings[0].merged(), settings)
 

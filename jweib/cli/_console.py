@@ -9,6 +9,7 @@ from contextlib import contextmanager
 _ADVICE = {
     "interval(data, 'scale', shape=...)": "jweib fit --shape",
     "LifeData.rounded": "--resolution STEP",
+    "method='calibrated'": "the method calibrated",
     "fit3": "--parameters 3",
 }
 _labels: list[str] = []

@@ -141,16 +141,8 @@ def build_parser() -> _Parser:
         )
         sub.add_argument(
             "--bounds",
-            choices=(
-                "auto",
-                "calibrated",
-                "exact",
-                "rstar",
-                "fiducial",
-                "likelihood",
-                "wald",
-                "bootstrap",
-            ),
+            choices=("auto", "calibrated", "exact", "rstar", "likelihood", "wald", "bootstrap")
+            + ("fiducial",) * (sub is fit),
             help="the method of the bounds (auto); calibrated holds each tail best",
         )
     fit.add_argument("--method", choices=METHOD_NAMES, help="the two-parameter estimator (mle)")

@@ -168,6 +168,8 @@ def render(reading: Reading, settings: analysis.Settings) -> str:
     title = escape(f"Weibull analysis of {os.path.basename(reading.source)}")
     grouped = reading.labels is not None
     notes = cautions(data, fits, choice)
+    if settings.bounds != "auto":
+        notes.append(f"The tables have {settings.bounds} bounds, but the plots the default ones.")
     if grouped:
         notes.insert(
             0, "The two fits pool all groups. If the groups differ, go by their own tables."

@@ -111,6 +111,7 @@ def _two_parameter_blocks(two: Answer) -> Iterator[Block]:
 def _three_parameter_blocks(three: Answer) -> Iterator[Block]:
     if "error" in three:
         yield f"No estimate: {in_flags(three['error'])}."
+        yield from bounds_blocks(three["bounds"]) if "bounds" in three else ()
         return
     limit = ("gumbel_loc", "gumbel_scale", "mean", "loglik")
     yield three["description"]

@@ -21,7 +21,7 @@ from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
-from jweib.model._result import Result, label, result
+from jweib.model._result import Result, label, optional_array, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import require_plain
@@ -42,7 +42,7 @@ class FitResult(Result):
     loglik: Numeric
     status: Numeric
     method: FitMethod = label()
-    _variances: Variances | None = None
+    _variances: Variances | None = optional_array()
 
     @property
     def stderr(self) -> Numeric | None:

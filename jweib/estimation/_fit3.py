@@ -16,7 +16,7 @@ from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
-from jweib.model._result import Result, result
+from jweib.model._result import Result, optional_array, result
 from jweib.model._rows import Rows
 from jweib.model._status import FAULTS_PER_STATUS, Case, Fault, Status, first_fault
 from jweib.model._weibull import Weibull, fitted
@@ -70,7 +70,7 @@ class Fit3Result(Result):
     gumbel_scale: Numeric
     case: Numeric
     status: Numeric
-    _first_failure: Numeric | None = None
+    _first_failure: Numeric | None = optional_array()
 
     @property
     def dist(self) -> Weibull:

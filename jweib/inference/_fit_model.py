@@ -23,7 +23,7 @@ from jweib.model._call import Call, earliest, unless_failed
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
-from jweib.model._result import Result, result
+from jweib.model._result import Result, optional_array, result
 from jweib.model._rows import Rows
 from jweib.model._status import FAULTS_PER_STATUS, Fault
 from jweib.model._weibull import Weibull, fitted, parameters_of
@@ -65,7 +65,7 @@ class ModelFitResult(Result):
     converged: Numeric
     status: Numeric
     _parameters: tuple[Numeric, ...]
-    _cov: Numeric | None = None
+    _cov: Numeric | None = optional_array()
     _source: ClassVar[_Source | None] = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,8 +118,8 @@ class ModelFitResult(Result):
             raise DataError(f"quantity must be a function of the params, not {quantity!r}")
         if (source := self._source) is None:
             raise DataError(
-                "interval needs the model, which a result does not keep when it is pickled or"
-                " passed into or out of a JAX transform; call interval where fit_model is called"
+                "interval needs the model, which a result does not keep when it is pickled,"
+                " copied, or passed into or out of a JAX transform; call it beside fit_model"
             )
         (params, whole), shapes = trainable(self.params), []
 
@@ -214,7 +214,7 @@ def fit_model(
     True 2.9227
     >>> b10 = result.interval(lambda p: model(p).quantile(0.1))
     >>> print(f"{b10.estimate:.1f} [{b10.low:.1f}, {b10.high:.1f}]")
-    13.2 [4.0, 21.5]
+    13.2 [3.9, 21.8]
     """
     max_steps = whole_number("max_steps", max_steps, 1, 10**8)
     rows, (params, whole) = rows_of(data, axis), trainable(params)

@@ -118,8 +118,8 @@ def interval(
     `at` gives the quantile's probability or the reliability's time, and may be an array.
     `method="calibrated"` holds each tail best: it is "exact" where that holds, otherwise "rstar",
     and "fiducial" for three parameters. "auto" is exact for complete and type II data and
-    otherwise "likelihood", as in textbooks. There are also "wald", "bootstrap", and for the shape
-    "vertex" and "edge".
+    otherwise "likelihood", as in textbooks, or "fiducial" where that refuses. There are also
+    "wald", "bootstrap", and for the shape "vertex" and "edge".
     `alternative="greater"` gives a lower bound alone, and "less" an upper one. With two
     `parameters`, `loc` is known (0 unless given), and a known `shape` allows data without failures.
 

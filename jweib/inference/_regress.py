@@ -1,6 +1,5 @@
 """`regress`: accelerated life tests, with standard errors and bounds at use conditions."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -78,14 +77,11 @@ def _laws(fit: Regression, conditions: Array) -> tuple[tuple[Array, Array], Arra
     return (jnp.full_like(scale, fit.shape), scale), jnp.int32(0)
 
 
-def _kept(call: Call, rows: Rows, covariates: Numeric) -> Fitted:
-    """A copy of the data with the call's batch shape, which later changes to them cannot reach."""
-    xp, length = namespace(rows, covariates), rows.time.shape[-1]
-    rows, covariates = jax.tree.map(call.cast, (rows, covariates))
-    if rows.count is not None:
-        covariates = xp.where(rows.live[..., None], covariates, 0)
-        rows = jax.tree.map(lambda column: xp.where(rows.live, column, 0), rows)
-    return Fitted(call.spread(rows, (length,)), call.spread(covariates, covariates.shape[-2:]))
+def _kept(rows: Rows, covariates: Any) -> Fitted:
+    """A copy of the data, which later changes to them cannot reach."""
+    return jax.tree.map(
+        lambda x: x.copy() if isinstance(x, np.ndarray) else x, Fitted(rows, covariates)
+    )
 
 
 @result
@@ -102,9 +98,10 @@ class RegressionResult(Result):
     _fit: Regression
     status: Numeric
     _design: Design | None = optional_label(None)
-    _caution: str | None = optional_label(None)
     _known_shape: bool = optional_label(False)
-    _data: Fitted | None = dataclasses.field(default=None, repr=False)
+    # These two are no part of the pytree, so that the fits of any samples have one structure.
+    _caution: ClassVar[str | None] = None
+    _data: ClassVar[Fitted | None] = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -173,7 +170,7 @@ class RegressionResult(Result):
         conditions = self._conditions(covariates)
         call, (*shape, width) = Call(None, self.shape, others=conditions), conditions.shape
         laws, _ = call.map(_laws, self._fit, shared=(conditions.reshape(-1, width),))
-        return fitted(*call.deliver([x.reshape(*call.batch, *shape) for x in laws]), 0.0)
+        return fitted(*call.deliver([x.reshape((*call.batch, *shape)) for x in laws]), 0.0)
 
     def _settle(self, method: RegressionMethod, of: str) -> str:
         check_choice("method", method, get_args(RegressionMethod))
@@ -183,7 +180,8 @@ class RegressionResult(Result):
             return method
         if self._data is None:
             raise DataError(
-                f"method={method!r} needs the data, which this stored result lacks; regress again"
+                f"method={method!r} needs the data, which a result lacks if it has passed into or"
+                " out of a JAX transform, or is from an older release; regress again here"
             )
         if of == "shape" and self._known_shape:
             raise DataError("a fixed shape has no interval of its own")
@@ -206,7 +204,7 @@ class RegressionResult(Result):
             tail_probability(confidence_level, alternative),
         )
         data = None if used == "wald" else self._data
-        call = Call(data and data.rows, self.shape, others=(contrasts, at, level))
+        call = Call(data and data.rows, self.shape, others=(data, contrasts, at, level))
         data = data and Fitted(call.rows, call.spread_rows(data.covariates, 1))
         points, (*shape, width) = flat_points(call, at), contrasts.shape
         xp, contrasts = namespace(contrasts, points), call.cast(contrasts).reshape(-1, width)
@@ -228,7 +226,7 @@ class RegressionResult(Result):
         ends = call.blank(ends_of(answers, of, floor, alternative), fault)
         ends = Ends(*(end.reshape(full) for end in ends))
         values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), None
-        fresh = fault * (self.status == 0)  # the fit has told of its own
+        fresh = fault * (self.status == 0).astype(np.int32)  # the fit has told of its own
         (values, exact), status = call.finish((values, answers.preferred), fresh)
         bounds = IntervalResult(*values, status + self.status, exact, of, alternative, used)
         return advising(bounds, self._data and self._data.rows)
@@ -325,7 +323,8 @@ def regress(
     call = Call(rows, np.zeros(matrix.shape[:-2]), known, others=matrix)
     values, fault = call.map(_kernel, call.rows, call.spread_rows(matrix, 1), call.parameters[1])
     _refuse_bad_column(call, fault, matrix, design)
-    (values, kept), status = call.finish(
-        (values, _kept(call, call.unpadded, matrix)), fault, loc=0.0
-    )
-    return RegressionResult(*values, status, design, call.caution(fault), known is not None, kept)
+    values, status = call.finish(values, fault, loc=0.0)
+    found = RegressionResult(*values, status, design, known is not None)
+    object.__setattr__(found, "_caution", call.caution(fault))
+    object.__setattr__(found, "_data", _kept(rows, matrix))
+    return found

@@ -31,6 +31,11 @@ def optional_label(default: Any) -> Any:
     return dataclasses.field(default=default, repr=False, metadata={"static": True})
 
 
+def optional_array() -> Any:
+    """A private field, which older pickles lack."""
+    return dataclasses.field(default=None, repr=False)
+
+
 def leading_axes() -> Any:
     """The field `_axes`, for a result that keeps them through JAX's transforms."""
     return optional_label(())

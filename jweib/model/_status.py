@@ -163,8 +163,8 @@ class Fault(IntEnum):
     )
     FLAT_QUANTITY = (
         219,
-        "the quantity has no bounds: at the estimate it must be finite, and change with the"
-        " parameters",
+        "the quantity has no bounds: at the estimate it must be finite and have a slope in the"
+        " parameters; for a probability very near 0 or 1, bound its log cumulative hazard",
     )
 
     NOT_CONVERGED = UNEXPLAINED, "the solver did not converge within its limit of steps"

@@ -122,3 +122,10 @@ def test_lives_that_span_thirty_orders_of_magnitude():
     x = np.random.default_rng(3).weibull(0.08, 40)
     found = bounds(x, at=0.25)
     assert_allclose(np.log(ends(found)), np.log(ends(interval(x, "quantile", at=0.25))), atol=1.5)
+
+
+@pytest.mark.filterwarnings("ignore:fiducial bounds need one first")
+def test_rounding_noise_neither_hides_a_tie_nor_makes_a_gap():
+    time, event = np.array([3, 3, 5, 6, 8, 10, 10, 15, 19, 19, 19]) / 10, np.arange(11) < 10
+    noisy = time * (1 + 3e-14 * np.random.default_rng(4).normal(size=11))
+    assert_allclose(*(ends(bounds(LifeData(x, event))) for x in (noisy, time)), rtol=1e-9)

@@ -22,11 +22,18 @@ def law(p):
 
 def quantities(p):
     dist = law(p)
-    return jnp.stack([dist.shape, dist.quantile(0.01), dist.mean(), dist.sf(4.0), p[1]])
+    return jnp.stack(
+        [dist.shape, dist.quantile(0.01), dist.mean(), dist.sf(4.0), p[1], dist.sf(0.0)]
+    )
 
 
 def ends(result):
     return np.array([result.low, result.high])
+
+
+def padded(lower, upper, count):
+    """In the form of `mixed`, whose kernels it then shares."""
+    return LifeData.intervals(lower, upper, count, entry=np.eye(len(lower))[-1] * 1e-300)
 
 
 def plain_cov(data, point):
@@ -65,7 +72,7 @@ def test_a_batch_has_the_standard_errors_of_its_samples():
 
 
 def test_a_model_agrees_with_the_two_parameter_bounds():
-    few = LifeData([3, 3.1, 5], [1, 1, 0], [1, 1, 8])
+    few = padded([3, 3.1, 5], [3, 3.1, np.inf], [1, 1, 8])
     for data in (mixed(np.random.default_rng(1)), few):
         result, best = fit_model(law, START, data), fit(data)
         sizes = np.array([best.shape, best.scale])
@@ -79,16 +86,16 @@ def test_a_model_agrees_with_the_two_parameter_bounds():
         ]
         expected = np.array([ends(interval(data, of, at=at)) for of, at in asked])
         expected[-1] = np.log(expected[-1])
-        assert_allclose(ends(result.interval(quantities)).T, expected, rtol=1e-6)
+        assert_allclose(ends(result.interval(quantities)).T, [*expected, [1, 1]], rtol=1e-6)
     wald = result.interval(lambda p: p[1], method="wald", alternative="greater")
     expected = interval(few, "scale", method="wald", alternative="greater")
     assert_allclose(np.exp(ends(wald)), ends(expected), rtol=1e-7)
 
 
 def test_a_likelihood_that_levels_off_gives_an_endless_bound():
-    data = LifeData.intervals([0, 1, 0, 2], [1, np.inf, 2, np.inf], [2, 8, 3, 7])
+    data = padded([0, 1, 0, 2], [1, np.inf, 2, np.inf], [2, 8, 3, 7])
     found = fit_model(law, START, data).interval(quantities)
-    assert found.low[0] <= 0 and 0 <= found.low[1] < 1e-9
+    assert found.low[0] <= 0 and found.low[1] == 0
     assert_allclose(found.high[0], interval(data).high, rtol=1e-6)
     assert found.high[4] == np.inf
 
@@ -121,8 +128,8 @@ def test_what_the_data_do_not_determine_has_no_bounds():
     with pytest.raises(jweib.FitError, match="do not determine"):
         result.interval(lambda p: p[1], method="wald")
     result = fit_model(law, START, mixed(np.random.default_rng(1)))
-    with pytest.raises(jweib.FitError, match="change with the parameters"):
-        result.interval(lambda p: 3.0, method="wald")
+    with pytest.raises(jweib.FitError, match="have a slope"):
+        result.interval(lambda p: jnp.maximum(p[0], result.params[0] + 0.01), method="wald")
     with pytest.raises(jweib.DataError, match="number or an array"):
         result.interval(law)
     with pytest.raises(jweib.DataError, match="function of the params"):

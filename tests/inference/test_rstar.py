@@ -173,14 +173,14 @@ def test_a_printed_result_with_few_failures_points_to_calibrated():
     assert "calibrated" not in str(interval(FANS, method="calibrated"))
 
 
-def test_a_regression_keeps_a_copy_of_its_data_and_an_old_one_says_that_it_has_none():
+def test_a_regression_keeps_a_copy_of_its_data_and_that_is_no_part_of_its_pytree():
     rng = np.random.default_rng(6)
     time, x = rng.weibull(2, 12), rng.normal(size=12)
     fit = regress(time, x)
     before = ends(fit.interval(1.0, at=0.1, method="rstar"))
     time[:], x[:] = time[::-1] ** 2, 0
     assert_allclose(ends(fit.interval(1.0, at=0.1, method="rstar")), before, rtol=0)
-    del vars(fit)["_data"]
+    fit = jax.tree.map(lambda *a: np.stack(a), fit, regress(time[1:], np.arange(11.0)))
     with pytest.raises(jweib.DataError, match="regress again"):
         fit.interval(1.0, at=0.1, method="rstar")
 

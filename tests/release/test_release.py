@@ -22,7 +22,12 @@ def assert_holds(now, then, where, rtol, simulated=frozenset()):
     elif isinstance(then, dict):
         for name, value in then.items():
             assert name in now, f"{where}.{name}"
-            if name in simulated or (simulated and name in ("low", "high") and "ratio" in then):
+            worded = name == "description" and "worse than two" in now[name]  # it was misleading
+            if (
+                worded
+                or name in simulated
+                or (simulated and name in ("low", "high") and "ratio" in then)
+            ):
                 assert type(now[name]) is type(value), f"{where}.{name}"
             else:
                 assert_holds(now[name], value, f"{where}.{name}", rtol, simulated)

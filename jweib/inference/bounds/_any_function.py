@@ -62,11 +62,16 @@ class _Problem:
         largest = jnp.abs(gradient).max()
         return largest * jnp.sqrt(jnp.sum((gradient / jnp.where(largest > 0, largest, 1)) ** 2))
 
+    @property
+    def unit(self) -> Array:
+        slope = lax.stop_gradient(self).slope(self.origin)
+        return jnp.where(slope > 0, slope, 1)
+
 
 def _profile(problem: _Problem) -> Profile:
     origin = problem.origin
     height, centre = problem.loglik(origin), problem.value(origin)
-    unit = lax.stop_gradient(problem.slope(origin))
+    unit = problem.unit
 
     def tethered(point: Point) -> Array:
         distance = jnp.arcsinh((problem.value(point.nuisance) - centre) / unit)
@@ -86,9 +91,12 @@ def _likelihood_bound(problem: _Problem, z: Array) -> Array:
     # Otherwise the likelihood never fell far enough, as far as it could be followed.
     fixed, last = lax.stop_gradient((problem, found.furthest))
     unit, value = fixed.slope(fixed.origin), fixed.value(last)
-    resting = fixed.slope(last) * (1 + jnp.abs(last).max()) < _AT_REST * unit
+    rest = fixed.slope(last) * (1 + jnp.abs(last).max())  # at most, of the way to a limit
+    resting, beyond = rest < _AT_REST * unit, value + jnp.sign(lax.stop_gradient(z)) * rest
+    for end in (0, 1):
+        beyond = jnp.where((value - end) * (beyond - end) <= 0, end, beyond)
     far = jnp.maximum(jnp.abs(value - fixed.value(fixed.origin)) / unit, jnp.abs(last).max()) > FAR
-    limit = jnp.where(resting, value, jnp.where(far, jnp.inf * lax.stop_gradient(z), jnp.nan))
+    limit = jnp.where(resting, beyond, jnp.where(far, jnp.inf * lax.stop_gradient(z), jnp.nan))
     return jnp.where(met | (z == 0), bound, limit)
 
 
@@ -111,16 +119,22 @@ def function_bounds(
 
     def one(request: Request) -> tuple[Array, Array, Array]:
         problem = _Problem(rows, params, closures.value, request.at, axes, model, quantity)
-        estimate, slope = problem.value(problem.origin), problem.slope(problem.origin)
-        if method == "wald":
-            unit = lax.stop_gradient(slope)  # whose square might overflow
+        estimate, unit = problem.value(problem.origin), problem.unit
+        if method == "wald":  # in units whose square cannot overflow
             spread = standard_error(
                 problem.loglik, lambda x: problem.value(x) / unit, problem.origin
             )
             bound = estimate + request.z * unit * spread
         else:
             bound = _likelihood_bound(problem, request.z)
-        return estimate, bound, jnp.isfinite(estimate) & jnp.isfinite(slope) & (slope > 0)
+        fixed, around = lax.stop_gradient(problem), 4 * jnp.eye(len(axes), dtype=axes.dtype)
+        slope, nearby = (
+            fixed.slope(fixed.origin),
+            jax.vmap(fixed.value)(jnp.vstack([around, -around])),
+        )
+        constant = ~(slope > 0) & jnp.all(nearby == estimate)
+        sloped = jnp.isfinite(estimate) & jnp.isfinite(slope) & (slope > 0)
+        return estimate, jnp.where(constant, estimate, bound), constant | sloped
 
     estimates, bounds, sloped = jax.vmap(one)(jax.tree.map(jnp.asarray, requests))
     own = first_fault() if method == "wald" else rounding_fault(rows)

@@ -19,7 +19,7 @@ from jweib.runtime._stages import composed, each, stage
 
 
 class Fitted(NamedTuple):
-    """What a regression was fitted to. Padding holds zeros."""
+    """What a regression was fitted to."""
 
     rows: Rows
     covariates: Array
@@ -28,8 +28,9 @@ class Fitted(NamedTuple):
 def _turned(fit: Regression, data: Fitted, contrast: Array) -> Columns:
     """Columns whose first coefficient is the contrast of the level and the coefficients."""
     live = data.rows.live[:, None]
-    _, whiten, _ = whitening(*lax.stop_gradient((data.covariates, data.rows.weight)))
-    centred = jnp.where(live, data.covariates - fit.centre, 0)
+    covariates = jnp.where(live, data.covariates, 0)
+    _, whiten, _ = whitening(*lax.stop_gradient((covariates, data.rows.weight)))
+    centred = jnp.where(live, covariates - fit.centre, 0)
     design = jnp.pad(dot(centred, whiten), ((0, 0), (1, 0)), constant_values=1)
     contrast = jnp.append(contrast[0], dot(contrast[1:], whiten))
     size = jnp.sqrt(dot(contrast, contrast))

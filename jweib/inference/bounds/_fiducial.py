@@ -15,7 +15,7 @@ from jax import Array, lax
 from jweib.estimation._three_parameter import Estimate3
 from jweib.inference.bounds._bent_quantities import estimate_of
 from jweib.inference.bounds._fiducial_law import Law, bend_at, law_of, whole_axis
-from jweib.inference.bounds._fiducial_sample import sample_of
+from jweib.inference.bounds._fiducial_sample import sample_of, tidied
 from jweib.inference.bounds._method import Method, Question
 from jweib.inference.bounds._quantities import Answers, Request
 from jweib.model._ordering import last_failure
@@ -161,7 +161,6 @@ def _quantile(law: Law, of: Choice, item: tuple[Array, Array, Array]) -> Array:
 def _fault(rows: Rows) -> Array:
     between = rows.failed & (rows.time > rows.failed_by.min()) & (rows.time < last_failure(rows))
     return first_fault(
-        data_fault(rows, None),
         (~between.any() | (rows.failure_weight.sum() < 3), Fault.TWO_FAILURE_TIMES),
         rounding_fault(rows, 4),
     )
@@ -170,7 +169,8 @@ def _fault(rows: Rows) -> Array:
 @stage
 @weighing(64)
 def _law(rows: Rows) -> tuple[Law, Array, Array]:
-    sample, fault = sample_of(rows), _fault(rows)
+    tidy = tidied(rows)
+    sample, fault = sample_of(tidy), first_fault(data_fault(rows, None), _fault(tidy))
     sample = sample._replace(y=jnp.where(fault == 0, sample.y, jnp.nan))  # which stops the solvers
     return law_of(sample), sample.untied, fault
 

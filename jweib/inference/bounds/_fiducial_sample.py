@@ -8,8 +8,10 @@ from jax import Array, lax
 
 from jweib.model._ordering import at_risk, is_type_two, last_failure, sort_rows
 from jweib.model._rows import Rows
+from jweib.numerics._tolerances import epsilon
 
 _PLACES = 16  # for the failures tied at one end; any more share them, in ever larger groups
+_NOISE = 1e-11  # as ages have that are differences of much larger readings
 
 
 class Sample(NamedTuple):
@@ -34,18 +36,30 @@ def _spread(tied: Array) -> tuple[Array, Array]:
     return (ends[1:] + ends[:-1]) / (2 * tied) - 0.5, jnp.diff(ends)
 
 
+def _first_of_run(continues: Array) -> Array:
+    """For each row, the first of its run; `continues` says which rows go on with the one before."""
+    place = jnp.arange(len(continues) + 1, dtype=jnp.int32)
+    return lax.cummax(jnp.where(jnp.append(False, continues), 0, place))
+
+
+def tidied(rows: Rows) -> Rows:
+    """Sorted, and with times that differ only by rounding made equal."""
+    rows = sort_rows(rows)
+    time, live = lax.stop_gradient(rows.time), rows.live
+    size = jnp.minimum(jnp.abs(time[1:]), jnp.where(live, time, time[0]).max() - time[0])
+    close = live[1:] & (jnp.diff(time) <= max(_NOISE, 2 * epsilon(time)) * size)
+    return rows._replace(time=rows.time + jnp.where(live, time[_first_of_run(close)] - time, 0))
+
+
 def _nelson_aalen(rows: Rows) -> Array:
     """The cumulative hazard at each of the sorted rows."""
     failed, running = rows.failure_weight, at_risk(rows)
-    same = jnp.append(False, rows.time[1:] == rows.time[:-1])
-    place = jnp.arange(len(same), dtype=jnp.int32)
-    running = running[lax.cummax(jnp.where(same, 0, place))]  # tied failures share a risk set
+    running = running[_first_of_run(rows.time[1:] == rows.time[:-1])]  # ties share a risk set
     return jnp.cumsum(failed / jnp.where(rows.failed, running, 1))
 
 
 def sample_of(rows: Rows) -> Sample:
-    """Failures tied at an end would make the density improper. They are spread over a gap."""
-    rows = sort_rows(rows)
+    """Of `tidied` rows. Failures tied at an end would make the density improper, so are spread."""
     first, last, failed = rows.failed_by.min(), last_failure(rows), rows.failure_weight
     time, suspended = jnp.where(rows.live, rows.time, last), rows.weight - failed
     steps = jnp.diff(time)

@@ -123,8 +123,12 @@ class NamesItsMethod(Result):
         yield from super()._items()
         yield "method", self.method
 
+    def _is_rough(self) -> bool:
+        """Whether "calibrated" would be markedly better."""
+        return self._few_failures and bool(np.isin(self.method, ("likelihood", "wald")).any())
+
     def _notes(self) -> list[str]:
-        if not self._few_failures or not np.isin(self.method, ("likelihood", "wald")).any():
+        if not self._is_rough():
             return []
         return [
             "With few failures this method errs more often than stated, and more on one side;"
@@ -135,7 +139,9 @@ class NamesItsMethod(Result):
 def advising(result: _Result, rows: Rows | None) -> _Result:
     """`result`, which when printed points to "calibrated" if that would do better on `rows`."""
     rough = result._method in ("auto", "likelihood", "wald", WITH_FALLBACK)
-    if rough and rows is not None and rows.plain and not is_traced((rows, result)):
-        few = np.any(rows.failure_weight.sum(axis=-1) < _FEW_FAILURES)
-        object.__setattr__(result, "_few_failures", bool(few))
+    if not rough or rows is None or not rows.plain or is_traced((rows, result)):
+        return result
+    if isinstance(rows.time, np.ndarray) or rows.time.ndim == 1:  # a device's batch stays there
+        failures = jax.tree.map(np.asarray, rows).failure_weight.sum(axis=-1)
+        object.__setattr__(result, "_few_failures", bool(np.any(failures < _FEW_FAILURES)))
     return result
