@@ -126,7 +126,10 @@ def every_function_traces_inside_shard_map():
 @accelerated()
 def faults_between_kernels_trace_on_explicit_axes_with_no_mesh_set():
     x = split(samples(32), mesh())
-    for function in (SMOOTH["fit_model"], lambda x: jweib.gof_test(x, n_resamples=9).pvalue):
+    for function in (
+        as_vector(SMOOTH["fit_model"]),
+        lambda x: jweib.gof_test(x, n_resamples=9).pvalue,
+    ):
         assert jax.jit(jax.vmap(function)).eval_shape(x).sharding.spec[0] == "rows"
 
 
