@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
@@ -134,17 +133,9 @@ class RegressionResult(Result):
         columns |= {"low": estimate - margin, "high": estimate + margin}
         if method != "wald":
             each_term = np.eye(self.coef.shape[-1] + 1)
-            bound = partial(
-                self._bounds,
-                at=None,
-                confidence_level=level,
-                alternative="two-sided",
-                method=method,
-            )
-            linear, shape = (
-                bound(each_term, "coef"),
-                None if known else bound(each_term[0], "shape"),
-            )
+            options: Any = None, level, "two-sided", method
+            linear = self._bounds(each_term, "coef", *options)
+            shape = None if known else self._bounds(each_term[0], "shape", *options)
             for name in ("low", "high"):
                 with np.errstate(divide="ignore"):
                     last = [] if shape is None else [np.log(getattr(shape, name))[..., None]]
@@ -199,10 +190,8 @@ class RegressionResult(Result):
         method: RegressionMethod,
     ) -> IntervalResult:
         """For each contrast of the intercept and `coef`, along the last axis, and each of `at`."""
-        used, (level, alpha) = (
-            self._settle(method, of),
-            tail_probability(confidence_level, alternative),
-        )
+        used = self._settle(method, of)
+        level, alpha = tail_probability(confidence_level, alternative)
         data = None if used == "wald" else self._data
         call = Call(data and data.rows, self.shape, others=(data, contrasts, at, level))
         data = data and Fitted(call.rows, call.spread_rows(data.covariates, 1))

@@ -1,18 +1,15 @@
 """Bounds and tests from the profile likelihood. They hold for any data, if failures are many."""
 
-from functools import partial
-
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 
 from jweib.estimation._mle import Estimate, best_offset
 from jweib.inference.bounds._likelihood_region import region_bounds
-from jweib.inference.bounds._log_linear import LogLinear, likelihood_profile
+from jweib.inference.bounds._log_linear import LogLinear, likelihood_profile, on_one_sample
 from jweib.inference.bounds._method import Method
 from jweib.inference.bounds._profile import profile_bound, signed_root
 from jweib.inference.bounds._quantities import (
-    Request,
     ShapeEvidence,
     comparable,
     line_of,
@@ -21,21 +18,11 @@ from jweib.inference.bounds._quantities import (
 from jweib.model._likelihood import log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._validation import rounding_fault
-from jweib.runtime._choice import Choice
-from jweib.runtime._stages import each, stage
+from jweib.runtime._stages import stage
 
 
 def _coordinate(model: LogLinear, z: Array) -> Array:
     return profile_bound(likelihood_profile, (model,), z).point.coordinate
-
-
-@stage
-def _bound(rows: Rows, fit: Estimate, of: Choice, request: Request, *, known: bool) -> Array:
-    return _coordinate(LogLinear.of(rows, fit, of, request.at, known), request.z)
-
-
-def _bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request, *, known: bool) -> Array:
-    return each(_bound, rows, fit, of, over=requests, known=known)
 
 
 @stage
@@ -50,8 +37,8 @@ def _shape_test(rows: Rows, fit: Estimate, shape: Array) -> ShapeEvidence:
 
 LIKELIHOOD = Method(
     fault=rounding_fault,
-    two_parameter=partial(_bounds, known=False),
-    known_shape=partial(_bounds, known=True),
+    two_parameter=on_one_sample(_coordinate),
+    known_shape=on_one_sample(_coordinate, known_shape=True),
     three_parameter=region_bounds,
     regression=_coordinate,
     shape_test=_shape_test,

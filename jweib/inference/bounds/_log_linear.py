@@ -1,5 +1,6 @@
 """The profile of a quantity of the Weibull law, alone or at one condition of a regression."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -9,12 +10,13 @@ from jax import Array
 
 from jweib.estimation._mle import Estimate
 from jweib.inference.bounds._profile import Point, Profile
-from jweib.inference.bounds._quantities import Target, comparable, line_of
+from jweib.inference.bounds._quantities import Request, Target, comparable, line_of
 from jweib.model._likelihood import Placed, levelled, log_likelihood
 from jweib.model._rows import Rows
 from jweib.numerics._information import standard_error
 from jweib.numerics._linear import dot
 from jweib.runtime._choice import Choice
+from jweib.runtime._stages import each, stage
 
 _LOG_SLOPE_RANGE = 25.0  # further than this from the estimate, the likelihood is at its limit
 
@@ -104,3 +106,23 @@ def likelihood_profile(model: LogLinear) -> Profile:
         room=room,
         overflow=jnp.where(of_shape, -jnp.inf, jnp.inf),  # an offset too low, or a slope too steep
     )
+
+
+Bound = Callable[[LogLinear, Array], Array]
+"""A method's coordinate of the bound at a normal quantile."""
+
+
+@stage
+def _bound(
+    rows: Rows, fit: Estimate, of: Choice, request: Request, *, bound: Bound, known: bool
+) -> Array:
+    return bound(LogLinear.of(rows, fit, of, request.at, known), request.z)
+
+
+def on_one_sample(bound: Bound, *, known_shape: bool = False) -> Callable[..., Array]:
+    """`bound` as a method's kernel for each request of a two-parameter fit."""
+
+    def bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request) -> Array:
+        return each(_bound, rows, fit, of, over=requests, bound=bound, known=known_shape)
+
+    return bounds

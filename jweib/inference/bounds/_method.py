@@ -8,7 +8,7 @@ from jax import Array
 from jweib.estimation._mle import Estimate
 from jweib.estimation._three_parameter import Estimate3
 from jweib.inference._options import Parameters, Quantity
-from jweib.inference.bounds._log_linear import LogLinear
+from jweib.inference.bounds._log_linear import Bound
 from jweib.inference.bounds._quantities import Answers, Request, ShapeEvidence
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
@@ -42,6 +42,5 @@ class Method(NamedTuple):
     )
     needs_fit: bool = True
     """False if `known_shape` can do without failures, or `three_parameter` without an estimate."""
-    regression: Callable[[LogLinear, Array], Array] | None = None
-    """The coordinate of the bound at a normal quantile."""
+    regression: Bound | None = None
     shape_test: Callable[[Rows, Estimate, Array], ShapeEvidence] | None = None

@@ -4,7 +4,6 @@ It is for exact and right-censored rows. docs/methods.md gives the term for susp
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +11,10 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 from jweib.estimation._mle import Estimate, best_offset
-from jweib.inference.bounds._log_linear import LogLinear, likelihood_profile
+from jweib.inference.bounds._log_linear import LogLinear, likelihood_profile, on_one_sample
 from jweib.inference.bounds._method import Method, Question
 from jweib.inference.bounds._profile import Point, Profile, profile_bound, signed_root
-from jweib.inference.bounds._quantities import Request, ShapeEvidence
+from jweib.inference.bounds._quantities import ShapeEvidence
 from jweib.model._ordering import is_progressive
 from jweib.model._rows import Rows
 from jweib.model._validation import require_plain, rounding_fault
@@ -24,7 +23,7 @@ from jweib.numerics._newton import ascent_step, value_gradient_hessian
 from jweib.numerics._tolerances import epsilon
 from jweib.runtime._choice import Choice
 from jweib.runtime._errors import DataError
-from jweib.runtime._stages import each, stage
+from jweib.runtime._stages import stage
 
 
 def _canonical(model: LogLinear, at_failures: Array) -> Callable[[Point], Array]:
@@ -99,15 +98,6 @@ def _coordinate(model: LogLinear, z: Array) -> Array:
 
 
 @stage
-def _bound(rows: Rows, fit: Estimate, of: Choice, request: Request, *, known: bool) -> Array:
-    return _coordinate(LogLinear.of(rows, fit, of, request.at, known), request.z)
-
-
-def _bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request, *, known: bool) -> Array:
-    return each(_bound, rows, fit, of, over=requests, known=known)
-
-
-@stage
 def _shape_test(rows: Rows, fit: Estimate, shape: Array) -> ShapeEvidence:
     """The statistic is r*, which is positive where the data favour a greater shape."""
     model = LogLinear.of(rows, fit, Choice.of("shape"), shape, False)
@@ -126,8 +116,8 @@ def _check(question: Question) -> None:
 RSTAR = Method(
     _check,
     rounding_fault,
-    two_parameter=partial(_bounds, known=False),
-    known_shape=partial(_bounds, known=True),
+    two_parameter=on_one_sample(_coordinate),
+    known_shape=on_one_sample(_coordinate, known_shape=True),
     regression=_coordinate,
     shape_test=_shape_test,
 )

@@ -6,10 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jweib.estimation._bent_axis import bent_loglik
-from jweib.estimation._mle import Estimate
 from jweib.estimation._three_parameter import Estimate3
 from jweib.inference.bounds._bent_quantities import estimate_of, regularity_fault, value_of
-from jweib.inference.bounds._log_linear import LogLinear
+from jweib.inference.bounds._log_linear import LogLinear, on_one_sample
 from jweib.inference.bounds._method import Method
 from jweib.inference.bounds._quantities import Answers, Request, Target
 from jweib.model._rows import Rows
@@ -19,14 +18,8 @@ from jweib.runtime._choice import Choice
 from jweib.runtime._stages import each, stage
 
 
-@stage
-def _bound(rows: Rows, fit: Estimate, of: Choice, request: Request, *, known: bool) -> Array:
-    model = LogLinear.of(rows, fit, of, request.at, known)
-    return model.top.coordinate + request.z * model.standard_error()
-
-
-def _bounds(rows: Rows, fit: Estimate, of: Choice, requests: Request, *, known: bool) -> Array:
-    return each(_bound, rows, fit, of, over=requests, known=known)
+def _coordinate(model: LogLinear, z: Array) -> Array:
+    return model.top.coordinate + z * model.standard_error()
 
 
 @stage
@@ -60,7 +53,7 @@ def _bent_bounds(
 
 
 WALD = Method(
-    two_parameter=partial(_bounds, known=False),
-    known_shape=partial(_bounds, known=True),
+    two_parameter=on_one_sample(_coordinate),
+    known_shape=on_one_sample(_coordinate, known_shape=True),
     three_parameter=_bent_bounds,
 )
