@@ -15,10 +15,19 @@ from jax.custom_batching import custom_vmap
 
 from jweib.numerics._shards import on_each_shard
 
+_THIN = 8
+
 
 def dot(*factors: Array) -> Array:
     """The matrix product in full precision. A GPU would otherwise round float32 to ten bits."""
     return reduce(partial(jnp.matmul, precision=lax.Precision.HIGHEST), factors)
+
+
+def thin_dot(matrix: Array, vector: Array) -> Array:
+    """`dot`, as a plain sum if the matrix is thin, on which JAX 0.10's GPU compiler can fail."""
+    if min(matrix.shape) > _THIN:
+        return dot(matrix, vector)
+    return jnp.sum(matrix * vector[None], axis=1)
 
 
 def _in_turn(function: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -14,7 +14,7 @@ from jweib.inference.bounds._quantities import Request, Target, comparable, line
 from jweib.model._likelihood import Placed, levelled, log_likelihood
 from jweib.model._rows import Rows
 from jweib.numerics._information import standard_error
-from jweib.numerics._linear import dot
+from jweib.numerics._linear import thin_dot
 from jweib.runtime._choice import Choice
 from jweib.runtime._stages import each, stage
 
@@ -64,7 +64,9 @@ class LogLinear:
 
     def _offsets(self, offset: Array, others: Array) -> Array:
         columns = self.columns
-        return offset if columns is None else offset * columns.lead + dot(columns.others, others)
+        return (
+            offset if columns is None else offset * columns.lead + thin_dot(columns.others, others)
+        )
 
     def line_at(self, point: Point) -> tuple[Array, Array]:
         """The slope, and the offset of each row."""

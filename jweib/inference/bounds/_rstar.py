@@ -18,7 +18,7 @@ from jweib.inference.bounds._quantities import ShapeEvidence
 from jweib.model._ordering import is_progressive
 from jweib.model._rows import Rows
 from jweib.model._validation import require_plain, rounding_fault
-from jweib.numerics._linear import dot, log_volume
+from jweib.numerics._linear import log_volume, thin_dot
 from jweib.numerics._newton import ascent_step, value_gradient_hessian
 from jweib.numerics._tolerances import epsilon
 from jweib.runtime._choice import Choice
@@ -46,7 +46,7 @@ def _canonical(model: LogLinear, at_failures: Array) -> Callable[[Point], Array]
         change = weight * jnp.where(placed.exact | at_failures, moved, crossed)
         own = [change if columns is None else change * columns.lead]
         sums = jnp.stack([x.sum() for x in own + [change * fitted] * (not model.known_shape)])
-        return sums if columns is None else jnp.append(sums, dot(change, columns.others))
+        return sums if columns is None else jnp.append(sums, thin_dot(columns.others.T, change))
 
     return phi
 
