@@ -166,6 +166,11 @@ class Fault(IntEnum):
         "the quantity has no bounds: at the estimate it must be finite and have a slope in the"
         " parameters; for a probability very near 0 or 1, bound its log cumulative hazard",
     )
+    NO_SHAPE_AT_SCALE = (
+        220,
+        "at this known scale the likelihood has no maximum: it keeps rising as the shape grows or"
+        " falls to 0; check the scale and its units, or let it be fitted too",
+    )
 
     NOT_CONVERGED = UNEXPLAINED, "the solver did not converge within its limit of steps"
     ROUNDING = (
