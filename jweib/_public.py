@@ -20,8 +20,13 @@ from jweib.inference._selection import SelectionResult, select_best, selection_p
 from jweib.inference._shape_test import ShapeTestResult, shape_test
 from jweib.inference._simulate import SimulationSummary, simulate
 from jweib.model._data import LifeData
+from jweib.model._law import Law
+from jweib.model._limited import Limited
+from jweib.model._log_laws import LogLogistic, LogNormal
 from jweib.model._loglik import loglik
+from jweib.model._mixture import Mixture
 from jweib.model._status import Case, Status
+from jweib.model._system import System
 from jweib.model._weibull import Weibull
 from jweib.reading._read import read, read_groups
 from jweib.runtime._errors import DataError, FitError, JweibWarning
@@ -39,7 +44,12 @@ __all__ = [
     "GofResult",
     "IntervalResult",
     "JweibWarning",
+    "Law",
     "LifeData",
+    "Limited",
+    "LogLogistic",
+    "LogNormal",
+    "Mixture",
     "ModelFitResult",
     "PooledResult",
     "PowerResult",
@@ -50,6 +60,7 @@ __all__ = [
     "ShapeTestResult",
     "SimulationSummary",
     "Status",
+    "System",
     "Weibull",
     "entropy_fit",
     "entropy_overlap",

@@ -17,11 +17,15 @@ def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
 
 
+def model_cases(*tasks):
+    return [case for case in reference("models") if case["task"] in tasks]
+
+
 def life_data(case):
     if "lower" in case:
         upper = [np.inf if u is None else u for u in case["upper"]]
         return jweib.LifeData.intervals(case["lower"], upper, case.get("count"))
-    return jweib.LifeData(case["time"], case.get("event"), case.get("count"))
+    return jweib.LifeData(case["time"], case.get("event"), case.get("count"), case.get("entry"))
 
 
 def censored(rng, size, shape=2.0, censor_scale=1.0):

@@ -1,4 +1,4 @@
-"""Maximum likelihood for any JAX function from parameters to Weibull laws."""
+"""Maximum likelihood for any JAX function from parameters to laws."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +12,7 @@ from jax.flatten_util import ravel_pytree
 import jweib
 from jweib.estimation._descent import LEVEL, Method, descend
 from jweib.estimation._likelihood_equations import existence_fault
+from jweib.model._law import Law
 from jweib.model._likelihood import distribution_loglik
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -55,22 +56,20 @@ def _verdict(loss: Callable[[Array], Array], x: Array, slope: Array) -> tuple[Ar
     return jnp.where(converged, x - step, x), converged, curvature
 
 
-def _row_parameters(
-    model: Frozen, tracers: list[Any], params: Any, rows: Rows
-) -> tuple[Array, ...]:
-    """The model's shape, scale and loc for each row; padding beyond its output repeats the last."""
+def _row_laws(model: Frozen, tracers: list[Any], params: Any, rows: Rows) -> Law:
+    """The model's law for each row; padding beyond its output repeats the last."""
 
     def spread(value: Array) -> Array:
         value = jnp.atleast_1d(value).astype(rows.time.dtype)
         return jnp.pad(value, (0, len(rows.time) - len(value)), mode="edge")
 
     params = jax.tree.map(lambda x: x.astype(rows.time.dtype), params)  # a line search may widen
-    return tuple(map(spread, model(tracers, params)))
+    return jax.tree.map(spread, model(tracers, params))
 
 
 def model_loglik(model: Frozen, tracers: list[Any], params: Any, rows: Rows) -> Array:
     """Minus infinity where the model gives no law."""
-    value, fault = distribution_loglik(rows, _row_parameters(model, tracers, params, rows))
+    value, fault = distribution_loglik(rows, _row_laws(model, tracers, params, rows))
     return jnp.where((fault == 0) & jnp.isfinite(value), value, -jnp.inf)
 
 
@@ -84,8 +83,8 @@ class _Outcome(NamedTuple):
 
 def model_fit(
     rows: Rows, start: Any, closure: Verbatim, *, model: Frozen, method: Method, max_steps: int
-) -> tuple[tuple[_Outcome, tuple[Array, ...], Array | None], Array]:
-    """The outcome, the parameters of each row's law, and the covariance of the flat `params`."""
+) -> tuple[tuple[_Outcome, Law, Array | None], Array]:
+    """The outcome, each row's law, and the covariance of the flat `params`."""
     unravel = ravel_pytree(start)[1]
     failures = lax.stop_gradient(rows.failure_weight.sum())
 
@@ -110,15 +109,15 @@ def model_fit(
     )
     moving = jax.tree.map(partial(_moving_if, converged), given)
     x = implicit_root(stationary, x, None, _RIDGE(x) * curvature, *moving)
-    parameters = _row_parameters(model, closure.value, unravel(x), rows)
-    loglik = distribution_loglik(rows, parameters)[0]
+    law = _row_laws(model, closure.value, unravel(x), rows)
+    loglik = distribution_loglik(rows, law)[0]
     steps = jnp.maximum(end.steps - 1, 0)
     outcome = _Outcome(unravel(x), loglik, end.slope, steps, converged & (fault == 0))
     cov = None
     if len(x) <= _COVARIANCE_LIMIT:
         information = failures * jax.hessian(lambda x: loss(unravel(x), *moving))(x)
         cov = jnp.where(converged, covariance(information), jnp.inf)
-    return (outcome, parameters, cov), fault
+    return (outcome, law, cov), fault
 
 
 def _moving_if(condition: Array, leaf: Array) -> Array:

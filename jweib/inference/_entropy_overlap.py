@@ -23,7 +23,7 @@ from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._weibull import Weibull, fitted
-from jweib.model._weibull_formulas import Law
+from jweib.model._weibull_formulas import Parameters
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._roots import bisect
 from jweib.runtime._arrays import Numeric
@@ -86,24 +86,24 @@ def _bootstrap_bounds(values: Array, alpha: Array) -> Array:
     return means[order][index]
 
 
-def _log_density_ratio(t: Array, first: Law, second: Law) -> Array:
+def _log_density_ratio(t: Array, first: Parameters, second: Parameters) -> Array:
     """At times above both locations."""
 
-    def log_density(law: Law) -> Array:
+    def log_density(law: Parameters) -> Array:
         v = jnp.log((t - law.loc) / law.scale)
         return jnp.log(law.shape / law.scale) + (law.shape - 1) * v - jnp.exp(law.shape * v)
 
     return log_density(first) - log_density(second)
 
 
-def _reliability(t: Array, law: Law) -> Array:
+def _reliability(t: Array, law: Parameters) -> Array:
     above = t > law.loc
     v = jnp.log(jnp.where(above, t - law.loc, law.scale) / law.scale)
     return jnp.where(above, jnp.exp(-jnp.exp(jnp.minimum(law.shape * v, 7))), 1)
 
 
 @stage
-def _overlap(first: Law, second: Law) -> Array:
+def _overlap(first: Parameters, second: Parameters) -> Array:
     """The integral of the lesser density: exact from the CDFs between the densities' crossings."""
     start = jnp.maximum(first.loc, second.loc)
     hazards = np.exp(np.linspace(-24, 3.6, _CELLS)).astype(start.dtype)
@@ -120,7 +120,7 @@ def _overlap(first: Law, second: Law) -> Array:
         jnp.ones_like(left),
     )
 
-    def residual(t: Array, crosses: Array, first: Law, second: Law) -> Array:
+    def residual(t: Array, crosses: Array, first: Parameters, second: Parameters) -> Array:
         safe = jnp.where(crosses, t, first.loc + second.loc + first.scale)
         return jnp.where(crosses, _log_density_ratio(safe, first, second), t)
 
@@ -133,10 +133,10 @@ def _overlap(first: Law, second: Law) -> Array:
 
 
 class _Laws(NamedTuple):
-    estimate: Law
-    low: Law
-    high: Law
-    curves: Law
+    estimate: Parameters
+    low: Parameters
+    high: Parameters
+    curves: Parameters
     """The two that are compared with the estimate, along the first axis."""
 
 
@@ -147,8 +147,8 @@ def _laws(minima: Minimum, alpha: Array) -> _Laws:
     used = plain, with_fallback(weighted, plain)
     six = jnp.concatenate([jnp.stack([m.shape, m.scale, m.loc], axis=1) for m in used])
     low, high = jax.vmap(_bootstrap_bounds, in_axes=(1, None), out_axes=1)(six, alpha)
-    curves = Law(jnp.stack([high[0], high[0]]), *jnp.stack([low[1:], high[1:]], axis=1))
-    return _Laws(Law(*six.mean(axis=0)), Law(*low), Law(*high), curves)
+    curves = Parameters(jnp.stack([high[0], high[0]]), *jnp.stack([low[1:], high[1:]], axis=1))
+    return _Laws(Parameters(*six.mean(axis=0)), Parameters(*low), Parameters(*high), curves)
 
 
 class _Fields(NamedTuple):

@@ -1,4 +1,4 @@
-"""`fit_model`: any JAX function from parameters to Weibull laws, with bounds on any quantity."""
+"""`fit_model`: any JAX function from parameters to laws, with bounds on any quantity."""
 
 import math
 from collections.abc import Callable
@@ -23,10 +23,11 @@ from jweib.model._call import Call, earliest, unless_failed
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
+from jweib.model._law import Law, as_law
 from jweib.model._result import Result, optional_array, result
 from jweib.model._rows import Rows
 from jweib.model._status import FAULTS_PER_STATUS, Fault
-from jweib.model._weibull import Weibull, fitted, parameters_of
+from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._loops import types_vary, varying
 from jweib.numerics._shards import outside_mesh
 from jweib.runtime._arrays import Numeric, is_traced, namespace
@@ -64,7 +65,8 @@ class ModelFitResult(Result):
     steps: Numeric
     converged: Numeric
     status: Numeric
-    _parameters: tuple[Numeric, ...]
+    _parameters: Law | tuple[Numeric, ...]
+    """Older pickles hold the parameters of a Weibull law."""
     _cov: Numeric | None = optional_array()
     _source: ClassVar[_Source | None] = None
 
@@ -72,9 +74,10 @@ class ModelFitResult(Result):
         return {name: value for name, value in vars(self).items() if name != "_source"}
 
     @property
-    def dist(self) -> Weibull:
+    def dist(self) -> Law:
         """The fitted distribution of each row."""
-        return fitted(*self._parameters)
+        law = self._parameters
+        return law if isinstance(law, Law) else fitted(*law)
 
     @property
     def cov(self) -> Numeric | None:
@@ -96,6 +99,9 @@ class ModelFitResult(Result):
         ends = np.cumsum([math.prod(leaf.shape[np.ndim(self.status) :]) for leaf in leaves])
         parts = zip(xp.split(spread, ends[:-1], axis=-1), leaves, strict=True)
         return whole(jax.tree.unflatten(tree, [x.reshape(leaf.shape)[()] for x, leaf in parts]))
+
+    def _heading(self) -> str:
+        return self._title if isinstance(self.dist, Weibull) else "Model fit"
 
     def _derived(self) -> dict[str, Any]:
         return {"stderr": self.stderr}
@@ -179,19 +185,20 @@ def _freeze(function: Callable[[Any], Any], params: Any, precision: Precision | 
             return freeze(exactly, abstract, differentiated=True)
 
 
-def _checked(dist: Any, length: int) -> tuple[Numeric, ...]:
-    if not isinstance(dist, Weibull):
-        raise DataError(f"model must return a Weibull, not {type(dist).__name__}")
-    values = parameters_of(dist)
+def _checked(dist: Any, length: int) -> Law:
+    if not isinstance(dist, Law):
+        raise DataError(f"model must return a Weibull or another law, not {type(dist).__name__}")
+    law = as_law("model", dist)
+    values = jax.tree.leaves(law)
     if any(value.shape not in ((), (1,), (length,)) for value in values):
         shapes = ", ".join(str(value.shape) for value in values)
         raise DataError(f"mismatched lengths: the model gave shapes {shapes} for {length} rows")
-    return values
+    return law
 
 
 @labelled
 def fit_model(
-    model: Callable[[Any], Weibull],
+    model: Callable[[Any], Law],
     params: Any,
     data: Data,
     *,
@@ -201,13 +208,13 @@ def fit_model(
 ) -> ModelFitResult:
     """Maximise the likelihood of `data` over the pytree `params`, from the values given.
 
-    `model(params)` returns a `Weibull` whose parameters are scalars or have one value a row.
+    `model(params)` returns a law whose parameters are scalars or have one value a row.
     `params` may be an Equinox module, whose functions and settings stay as they are.
     `optimizer` is any optax optimizer; L-BFGS unless given. A fit that does not converge warns,
     has status `NOT_CONVERGED`, and keeps its best parameters, as a neural network needs.
     Converged parameters have implicit gradients in the data and in whatever `model` closes over.
 
-    >>> import jax.numpy as jnp
+    >>> from jweib import Weibull
     >>> model = lambda p: Weibull(jnp.exp(p["log_shape"]), jnp.exp(p["log_scale"]))
     >>> result = fit_model(model, {"log_shape": 0.0, "log_scale": 3.0}, [12, 19, 25, 31, 40])
     >>> print(result.converged, f"{np.exp(result.params['log_shape']):.4f}")
@@ -219,7 +226,7 @@ def fit_model(
     max_steps = whole_number("max_steps", max_steps, 1, 10**8)
     rows, (params, whole) = rows_of(data, axis), trainable(params)
 
-    def law(arrays: Any) -> tuple[Numeric, ...]:
+    def law(arrays: Any) -> Law:
         return _checked(model(whole(arrays)), length)
 
     if types_vary() and is_traced(rows):
@@ -234,13 +241,13 @@ def fit_model(
     with outside_mesh() if call.traced else eagerly(call.dtype):
         method = method_of(optimizer, _abstract(params, call.dtype))
     options = {"model": frozen, "method": method, "max_steps": max_steps}
-    (outcome, parameters, cov), fault = call.map(
+    (outcome, laws, cov), fault = call.map(
         model_fit, call.rows, shared=(params, Verbatim(tracers)), **options
     )
-    parameters = tuple(value[..., :length] for value in parameters)
+    laws = jax.tree.map(lambda value: value[..., :length], laws)
     stalled = ~outcome.converged & (fault == 0)
     reason = unless_failed(fault, stalled, Fault.NOT_CONVERGED)
-    kept = reason // FAULTS_PER_STATUS, parameters, cov
+    kept = reason // FAULTS_PER_STATUS, laws, cov
     (outcome, rest), _ = call.finish((outcome, kept), fault)
     if not call.traced and np.any(stalled):
         warn(

@@ -12,6 +12,7 @@ from jweib.model._arguments import Key, as_array, as_key, whole_number
 from jweib.model._call import Call
 from jweib.model._conversion import MAX_ROWS
 from jweib.model._data import LifeData, from_rows
+from jweib.model._law import Law, as_law
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._weibull import Weibull
@@ -65,7 +66,7 @@ def _run_test(
     lots: Array | None,
     removals: Array | None,
 ) -> tuple[tuple[Array, Array], Array]:
-    time, failed, units = rows.time, rows.live, rows.weight.sum()
+    time, failed, units = rows.time, rows.live & (rows.time < jnp.inf), rows.weight.sum()
     valid = ~jnp.isnan(time).any()
     if censor is not None:
         valid &= ~jnp.isnan(censor).any()
@@ -79,7 +80,9 @@ def _run_test(
     if stop_time is not None:
         valid &= stop_time > 0
         time, failed = jnp.minimum(time, stop_time), failed & (time <= stop_time)
-    return (time, failed.astype(time.dtype)), first_fault((~valid, Fault.BAD_PARAMETER))
+    endless = jnp.any(rows.live & (time == jnp.inf))
+    fault = first_fault((~valid, Fault.BAD_PARAMETER), (endless, Fault.ENDLESS_TEST))
+    return (time, failed.astype(time.dtype)), fault
 
 
 def _checked(name: str, value: Any, holds: Any, wanted: str) -> Numeric | None:
@@ -94,8 +97,7 @@ def _checked(name: str, value: Any, holds: Any, wanted: str) -> Numeric | None:
 
 def _draws(name: str, law: Any, key: Array, size: tuple[int, ...]) -> Any:
     """Parameters whose last axis has length 1 or n go by unit, and any others by sample."""
-    if not isinstance(law, Weibull):
-        raise DataError(f"{name} must be a Weibull, not {type(law).__name__}")
+    law = as_law(name, law)
     shapes = [np.shape(p) for p in jax.tree.leaves(law)]
     if any(shape and shape[-1] not in (1, size[-1]) for shape in shapes):
         law = jax.tree.map(lambda p: as_array(p, name)[..., None], law)
@@ -110,14 +112,14 @@ def _stream(key: Array, number: int) -> Array:
 
 
 def life_test(
-    dist: Weibull,
+    dist: Law,
     key: Key,
     n: int | tuple[int, ...],
     *,
     stop_time: ArrayLike | None = None,
     stop_failures: ArrayLike | None = None,
     removals: ArrayLike | None = None,
-    censor: Weibull | None = None,
+    censor: Law | None = None,
 ) -> LifeData:
     """Put `n` units with the lives `dist.sample(key, n)` on test, and return what is seen of them.
 
@@ -149,7 +151,8 @@ def life_test(
     if removals is not None and removals.ndim != 1:
         raise DataError("removals must be a sequence, with one number for each failure")
     life = _draws("dist", dist, key, size)
-    if all(option is None for option in (stop_time, stop_failures, removals, censor)):
+    unstopped = all(option is None for option in (stop_time, stop_failures, removals, censor))
+    if unstopped and (isinstance(dist, Weibull) or is_traced(life) or np.all(life != np.inf)):
         return from_rows(Rows(life))
     ends = lots = None
     if censor is not None:

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import nullcontext, suppress
 from numbers import Number
 from typing import Any, TypeAlias
@@ -13,7 +13,7 @@ import numpy as np
 
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._device import loose_copy
-from jweib.runtime._errors import DataError
+from jweib.runtime._errors import DataError, warn
 from jweib.runtime._precision import eagerly
 
 Key: TypeAlias = jax.Array | int | None
@@ -169,3 +169,26 @@ def row_parameter(name: str, value: Any, *, positive: bool = False) -> Numeric:
     if positive:
         return within(name, array, 0, np.inf, "positive and finite")
     return within(name, array, -np.inf, np.inf, "finite")
+
+
+_RANGES: dict[str, Callable[[Any], Any]] = {
+    "finite": np.isfinite,
+    "positive and finite": lambda x: (x > 0) & (x < np.inf),
+    "at least 0": lambda x: (x >= 0) & (x < np.inf),
+    "above 0 and at most 1": lambda x: (x > 0) & (x <= 1),
+    "from 0 to below 1": lambda x: (x >= 0) & (x < 1),
+}
+
+
+def ranged_parameter(name: str, value: Any, wanted: str) -> Numeric:
+    """A parameter of a law. A bad scalar raises, and bad elements warn, unless they are NaN."""
+    array = as_array(value, name)
+    if is_traced(array):
+        return array
+    cells = np.array(array, np.float64)
+    bad = ~_RANGES[wanted](cells)
+    if not cells.ndim and bad:
+        raise DataError(f"{name} must be {wanted}, not {cells}")
+    if count := np.count_nonzero(bad & ~np.isnan(cells)):
+        warn(f"{count:,} values of {name} are not {wanted}; they give NaN")
+    return array if isinstance(array, jax.Array) else cells[()]

@@ -11,16 +11,16 @@ import numpy as np
 from jweib.model._call import FailedSamples
 from jweib.model._containers import position_of
 from jweib.model._data import from_rows, origin_of_data, ragged_of
+from jweib.model._law import Law
 from jweib.model._ragged import Ragged, is_wasteful
 from jweib.model._result import Axes, Result, with_axes
-from jweib.model._weibull import Weibull
 from jweib.runtime._arrays import is_traced, namespace
 from jweib.runtime._errors import gathering_warnings, warn
 
 _Arguments = ParamSpec("_Arguments")
 _Out = TypeVar("_Out")
 
-_BY_SAMPLE = "shape", "loc", "min_loc", "dist"
+_BY_SAMPLE = "shape", "scale", "loc", "min_loc", "dist"
 
 
 def _can_split(arguments: dict[str, Any], groups: int) -> bool:
@@ -30,12 +30,12 @@ def _can_split(arguments: dict[str, Any], groups: int) -> bool:
     if arguments.get("pointwise") or arguments.get("per") == "row":
         return False
     given = (arguments[name] for name in _BY_SAMPLE if name in arguments)
-    leaves = (x for v in given for x in (jax.tree.leaves(v) if isinstance(v, Weibull) else [v]))
+    leaves = (x for v in given for x in (jax.tree.leaves(v) if isinstance(v, Law) else [v]))
     return all(np.shape(leaf) in ((), (groups,)) for leaf in leaves)
 
 
 def _part(value: Any, chosen: np.ndarray) -> Any:
-    if isinstance(value, Weibull):
+    if isinstance(value, Law):
         return jax.tree.map(lambda leaf: _part(leaf, chosen), value)
     return namespace(value).asarray(value)[chosen] if np.ndim(value) else value
 

@@ -2,7 +2,8 @@
 
 Times are first placed on an axis v on which the log cumulative hazard is a straight line,
 u = slope * v - offset. For two parameters v is log time and the slope is the shape; `fit3` bends
-the axis; a regression gives each row its own offset.
+the axis; a regression gives each row its own offset. `law_terms` is the same sum for any law on
+such an axis, where `row_terms` is its tuned form for the line.
 """
 
 import math
@@ -14,11 +15,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jweib.model._law import Law
 from jweib.model._rows import Rows, is_zero_mark, left_censored
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
+from jweib.model._weibull import Weibull, parameters_of
 from jweib.model._weibull_formulas import law_of
 from jweib.numerics._elementary import log_one_minus_exp, log_ratio
+from jweib.numerics._logs import log_product
 
 _HEADROOM = 10.0  # in the log of a hazard, for the factors by which its derivatives exceed it
 
@@ -125,11 +129,44 @@ def log_likelihood(placed: Placed, slope: Array, offset: Array) -> Array:
     return jnp.sum(row_terms(placed, slope, offset), axis=0)
 
 
-def distribution_terms(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-    """What each row adds under a law; which rows have no derivative; where the law is invalid.
+def width_of(placed: Placed, upper: Mark) -> Array:
+    """Of each interval that has two ends; 1 for other rows."""
+    return jnp.where(placed.lower.present & upper.present, upper.v - placed.lower.v, 1)
 
-    Parameters are scalars or have one value a row.
-    """
+
+def law_terms(placed: Placed, law: Law) -> Array:
+    """What one unit of each row adds under a law of v, which is valid."""
+    lower, upper, entry = placed.lower, placed.upper, placed.entry
+    terms = jnp.where(lower.present, law._ln_sf(lower.v), 0)
+    rate = jnp.where(placed.exact, law._ln_hazard(lower.v) + placed.log_jacobian, 0)
+    terms = log_product(terms, rate)
+    if upper is not None:
+        within = log_one_minus_exp(law._ln_gain(lower.v, width_of(placed, upper)))
+        terms += jnp.where(upper.present, jnp.where(lower.present, within, law._ln_cdf(upper.v)), 0)
+    if entry is not None:
+        terms = log_product(terms, -jnp.where(entry.present, law._ln_sf(entry.v), 0))
+    return terms
+
+
+def is_zero_failure(rows: Rows) -> Array:
+    return rows.failed & (rows.time == 0) & (rows.failed_by == 0)
+
+
+def _any_terms(rows: Rows, law: Law) -> tuple[Array, Array, Array]:
+    """A mass at 0 counts for exact zeros. In a sample that has any, (0, upper] leaves it out."""
+    law, valid = law._checked()
+    placed = place(rows, lambda time: (time, time > -jnp.inf, jnp.zeros_like(time)))
+    mass, zeros = law._ln_cdf(jnp.zeros_like(rows.time)), is_zero_failure(rows)
+    atom = (law._start() >= 0) & (mass > -jnp.inf) & (rows.time == 0) & (placed.lower.v == 0)
+    present = jnp.where(atom, rows.failed & zeros.any(axis=0), placed.lower.present)
+    terms = law_terms(placed._replace(lower=Mark(placed.lower.v, present)), law)
+    terms = jnp.where(rows.live, jnp.where(atom & zeros, mass, terms), 0)
+    finite = jnp.isfinite(terms)
+    weighted = jnp.where(finite, rows.weight * jnp.where(finite, terms, 0), terms)
+    return weighted, ~finite, rows.live & ~valid
+
+
+def _weibull_terms(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array, Array]:
     law, valid = law_of(parameters)
     placed, no_offset = place(rows, law.axis), 0 * law.shape
     off_support = rows.failed & ~law.axis(rows.failed_by)[1]
@@ -147,9 +184,19 @@ def distribution_terms(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array
     return jnp.where(impossible, -jnp.inf, terms), steep | impossible, rows.live & ~valid
 
 
-def distribution_loglik(rows: Rows, parameters: tuple[Array, ...]) -> tuple[Array, Array]:
+def distribution_terms(rows: Rows, law: Law) -> tuple[Array, Array, Array]:
+    """What each row adds under a law; which rows have no derivative; where the law is invalid.
+
+    Parameters are scalars or have one value a row.
+    """
+    if isinstance(law, Weibull):
+        return _weibull_terms(rows, parameters_of(law))
+    return _any_terms(rows, law)
+
+
+def distribution_loglik(rows: Rows, law: Law) -> tuple[Array, Array]:
     """One sample's log-likelihood and fault. If any row has no derivative, neither has the sum."""
-    terms, flat, bad_law = distribution_terms(rows, parameters)
+    terms, flat, bad_law = distribution_terms(rows, law)
     total = jnp.where(jnp.any(terms == -jnp.inf), -jnp.inf, terms.sum())
     fault = first_fault(data_fault(rows, None), (bad_law.any(), Fault.BAD_PARAMETER))
     return jnp.where(flat.any(), lax.stop_gradient(total), total), fault

@@ -12,22 +12,21 @@ from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
+from jweib.model._law import Law, as_law
 from jweib.model._likelihood import distribution_loglik, distribution_terms
 from jweib.model._rows import Rows
 from jweib.model._validation import broken_rows
-from jweib.model._weibull import Weibull, parameters_of
-from jweib.model._weibull_formulas import law_of
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._errors import DataError, warn
 
 Per = Literal["row", "sample"]
 
 
-def _each_row(rows: Rows, parameters: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
+def _each_row(rows: Rows, law: Law) -> tuple[tuple[Array, Array], Array]:
     """The terms, with 0 for each bad row, and which rows those are."""
-    bad = broken_rows(rows, None) | (rows.live & ~law_of(parameters)[1])
+    bad = broken_rows(rows, None) | (rows.live & ~law._checked()[1])
     good = rows._replace(count=jnp.where(bad, 0, rows.weight))
-    terms, flat, _ = distribution_terms(good, parameters)
+    terms, flat, _ = distribution_terms(good, law)
     return (jnp.where(flat, jax.lax.stop_gradient(terms), terms), bad), jnp.int32(0)
 
 
@@ -59,7 +58,7 @@ def _guess(parameters: tuple[Numeric, ...], shape: tuple[int, ...]) -> Per:
 
 
 def _check_shapes(parameters: tuple[Numeric, ...], shape: tuple[int, ...], per: Per) -> None:
-    shapes, against = [p.shape for p in parameters[:3]], shape if per == "row" else shape[:-1]
+    shapes, against = [p.shape for p in parameters], shape if per == "row" else shape[:-1]
     try:
         fits = np.broadcast_shapes(against, *shapes)[-1:] == shape[-1:] or per == "sample"
     except ValueError:
@@ -73,7 +72,7 @@ def _check_shapes(parameters: tuple[Numeric, ...], shape: tuple[int, ...], per: 
 
 @labelled
 def loglik(
-    dist: Weibull,
+    dist: Law,
     data: Data,
     *,
     pointwise: bool = False,
@@ -89,21 +88,21 @@ def loglik(
     A failure outside the support, or a hazard that overflows, gives -inf with zero gradient. With
     `pointwise`, that and the NaN of a bad value stay in their own rows.
 
+    >>> from jweib import Weibull
     >>> print(f"{loglik(Weibull(1.0, 10.0), [5.0, 15.0]):.4f}")
     -6.6052
     """
-    if not isinstance(dist, Weibull):
-        raise DataError(f"dist must be a Weibull, not {type(dist).__name__}")
+    law = as_law("dist", dist)
     check_choice("pointwise", pointwise, (False, True))
-    rows, parameters = rows_of(data, axis), parameters_of(dist)
+    rows, parameters = rows_of(data, axis), tuple(jax.tree.leaves(law))
     check_choice("per", per := per or _guess(parameters, rows.time.shape), ("row", "sample"))
     _check_shapes(parameters, rows.time.shape, per)
     if per == "row":
-        parameters = jax.tree.map(lambda p: namespace(p).atleast_1d(p), parameters)
-        call = Call(rows, [p[..., 0] for p in parameters])
-        each = call.spread_rows(parameters)
+        law = jax.tree.map(lambda p: namespace(p).atleast_1d(p), law)
+        call = Call(rows, [p[..., 0] for p in jax.tree.leaves(law)])
+        each = call.spread_rows(law)
     else:
-        call = Call(rows, parameters)
+        call = Call(rows, law)
         each = call.parameters[0]
     if not pointwise:
         return call.finish(*call.map(distribution_loglik, call.rows, each))[0]

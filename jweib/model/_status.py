@@ -85,6 +85,10 @@ class Fault(IntEnum):
         "a failure lies at or before min_loc, where no allowed law has any; lower min_loc, or leave"
         " such values out if they are a separate fraction",
     )
+    ENDLESS_TEST = (
+        113,
+        "some units of this law never fail, so the test would never end; give stop_time or censor",
+    )
 
     NO_FAILURES = (
         200,

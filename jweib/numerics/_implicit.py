@@ -78,6 +78,21 @@ def _implicit_root_jvp(residual: Callable[..., Array], primals: Any, tangents: A
     return root, -solve_linear(jacobian, push)
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def elementwise_root(residual: Callable[..., Array], root: Array, *args: Any) -> Array:
+    """`implicit_root` for each element of a rising residual. Where that is flat, a root stays."""
+    return root
+
+
+@partial(elementwise_root.defjvp, symbolic_zeros=True)
+@promoting
+def _elementwise_root_jvp(residual: Callable[..., Array], primals: Any, tangents: Any) -> Any:
+    root, args = elementwise_root(residual, *primals), list(primals[1:])
+    slope = jax.jvp(lambda x: residual(x, *args), (root,), (jnp.ones_like(root),))[1]
+    push, rising = _tangent(partial(residual, root), args, list(tangents[1:])), slope > 0
+    return root, -jnp.where(rising, push, 0) / jnp.where(rising, slope, 1)
+
+
 def differentiated_as(plain: Callable[..., Any], equal: Callable[..., Any]) -> Callable[..., Any]:
     """`equal`, which gives way to `plain`, a function with the same values, when differentiated."""
     function = jax.custom_jvp(equal)

@@ -17,6 +17,12 @@ def _legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
     return np.polynomial.legendre.leggauss(nodes)
 
 
+def unit_interval(nodes: int, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre points and weights for (0, 1)."""
+    x, weight = _legendre(nodes)
+    return ((x + 1) / 2).astype(dtype), (weight / 2).astype(dtype)
+
+
 def half_line(nodes: int, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
     """Points and log weights for [0, inf), in widths: Gauss-Legendre through a sinh map."""
     x, weight = _legendre(nodes)

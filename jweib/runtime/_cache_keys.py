@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
+from typing import Any
 
 import jax
 import jaxlib
@@ -78,6 +79,13 @@ def spelled(name: object) -> str | None:
         parts = [part for part in map(spelled, name) if part is not None]
         return f"({', '.join(parts)})" if len(parts) == len(name) else None
     return None
+
+
+def is_ours(tree: Any) -> bool:
+    """Whether no class in a pytree's structure is a user's, whose code the key would not cover."""
+    kind = tree.node_data()
+    package = kind[0].__module__.partition(".")[0] if kind else "builtins"
+    return package in ("builtins", "jweib") and all(map(is_ours, tree.children()))
 
 
 def key_of(name: object) -> bytes | None:

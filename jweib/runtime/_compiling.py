@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jweib.runtime import _cache
-from jweib.runtime._cache_keys import key_of
+from jweib.runtime._cache_keys import is_ours, key_of
 from jweib.runtime._device import committed_sharding, on_cpu, sole_device, working_devices
 from jweib.runtime._effort import Effort, Options
 from jweib.runtime._executables import keep_executable, load_executable
@@ -115,6 +115,7 @@ class HostFunction(Generic[_Value]):
         if jax_setting("jax_disable_jit"):
             return _finished(jax.jit(self._function, compiler_options=_known(options)))
         key = key_of((self._name, str(options), str(signature), device.device_kind))
+        key = key if is_ours(jax.tree.structure(args)) else None
         loaded = None if key is None else load_executable(key, device)
         if loaded is not None:
             return _finished(loaded, loaded.out_info)

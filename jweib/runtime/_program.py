@@ -14,6 +14,7 @@ from jweib.numerics._implicit import isolate
 from jweib.numerics._shards import split_alike, under_mesh_of
 from jweib.runtime._bounded import within_budget
 from jweib.runtime._budget import Cost, cost_of
+from jweib.runtime._cache_keys import is_ours
 from jweib.runtime._compiling import HostFunction, stored
 from jweib.runtime._device import memory_budget, on_cpu
 from jweib.runtime._effort import Effort
@@ -77,12 +78,15 @@ class Program:
 
     def describe(self, *abstract: Any) -> tuple[Cost, Any]:
         """The cost and the output shapes for one sample."""
-        single, key = self._single, (str(abstract), on_cpu())
+        single, (leaves, tree) = self._single, jax.tree.flatten(abstract)
+        key = tree, str(leaves), on_cpu()
+
+        def measure() -> tuple[Cost, Any]:
+            return cost_of(single, *abstract), single.eval_shape(*abstract)
+
         if key not in self._descriptions:
-            self._descriptions[key] = stored(
-                ("cost", self._kernel, self._static, key),
-                lambda: (cost_of(single, *abstract), single.eval_shape(*abstract)),
-            )
+            name = "cost", self._kernel, self._static, str(key)
+            self._descriptions[key] = stored(name, measure) if is_ours(tree) else measure()
         return self._descriptions[key]
 
 

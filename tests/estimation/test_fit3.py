@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
-from support import SPRINGS, life_data, mixed, plain_loglik, plain_maximum, reference
+from support import SPRINGS, life_data, mixed, model_cases, plain_loglik, plain_maximum, reference
 
 import jweib
 from jweib import Case, LifeData, Status, fit3
@@ -146,7 +146,7 @@ def test_loc_can_rest_on_the_start_of_an_interval():
         assert_allclose(jax.jit(jax.grad(loc))(edges), [1, 0, 0, 0, 0, 0, 0], atol=1e-8)
 
 
-@pytest.mark.parametrize("case", reference("min-loc"), ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", model_cases("fit3_nonnegative"), ids=lambda case: case["name"])
 def test_a_least_loc(case):
     expected, names = case["expected"], ("loc", "shape", "scale", "loglik")
     result = fit3(life_data(case), min_loc=0)

@@ -1,0 +1,154 @@
+"""Quantiles, moments and modes of a law that has no formula for them.
+
+Each works in y, the log of the time since the law's start, and elementwise in its parameters.
+"""
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jweib.model._law_methods import log_density
+from jweib.numerics._elementary import log_one_minus_exp
+from jweib.numerics._implicit import elementwise_root
+from jweib.numerics._logs import largest_exponent, log_product, log_sum, safe_exp, safe_log
+from jweib.numerics._loops import scan
+from jweib.numerics._quadrature import unit_interval
+from jweib.numerics._roots import solve
+from jweib.numerics._tolerances import HALF_THE_DIGITS, epsilon
+
+if TYPE_CHECKING:
+    from jweib.model._law import Law
+
+# From a failed fraction of 2e-16 to a surviving one of 1e-289, closest where most units fail.
+_LEVELS = (-36, -28, -21, -15, -10, -7, -4.5, -3, -2, -1, *np.linspace(0, 6.5, 11))
+_NODES = 16  # between two knots
+_SHORT = 0.005  # a change in the log hazard up to which Simpson's rule is good to 1e-12
+
+
+def _shape(law: "Law", *others: Array) -> tuple[int, ...]:
+    return jnp.broadcast_shapes(*(x.shape for x in jax.tree.leaves((law, others))))
+
+
+def filled(law: "Law", value: float) -> Array:
+    """`value` in the shape and the dtype of the law's parameters."""
+    return jnp.full(_shape(law), value, jnp.result_type(0.0, *jax.tree.leaves(law)))
+
+
+def _stacked(law: "Law", *times: Array | float) -> Array:
+    arrays = [jnp.asarray(time) for time in times]
+    return jnp.stack([jnp.broadcast_to(x, _shape(law, *arrays)) for x in arrays])
+
+
+def _excess(y: Array, law: "Law", level: Array) -> Array:
+    return law._level(lax.stop_gradient(law._start()) + jnp.exp(y)) - level
+
+
+def time_at(law: "Law", level: Array) -> Array:
+    """The first time at which the law reaches a finite `level`; infinite if it never does."""
+    level = jnp.broadcast_to(level, _shape(law, level))
+    fixed, target = lax.stop_gradient((law, level))
+    start, zero = fixed._start(), jnp.zeros_like(target)
+    first, last = fixed._level(_stacked(law, start + zero, jnp.inf + zero))
+    slack = 8 * epsilon(level) * (1 + jnp.abs(target))  # a probability has come through logs
+    early, never = target <= first + slack, target >= last - slack
+    y = solve(
+        lambda y: _excess(y, fixed, target),
+        zero,
+        reach=4.0,
+        limit=largest_exponent(level),
+        skip=early | never,
+    )
+    never |= y > largest_exponent(level)
+    regular = ~early & ~never & (y != -jnp.inf)
+    time = start + jnp.exp(elementwise_root(_excess, jnp.where(regular, y, 0), law, level))
+    return jnp.where(regular, time, jnp.where(never & ~early, jnp.inf, law._start()))
+
+
+def log_gain(law: "Law", age: Array, further: Array) -> Array:
+    """By a difference of cumulative hazards, or where that would cancel, by Simpson's rule."""
+    times = _stacked(law, age, age + further / 2, age + further)
+    (before, after), hazards = law._level(times[::2]), list(law._ln_hazard(times))
+    both = jnp.isfinite(before) & jnp.isfinite(after)
+    rise = jnp.where(both, after - before, 1)
+    difference = jnp.where(both, after + log_one_minus_exp(safe_log(rise)), after)
+    change = jnp.abs(hazards[1] - hazards[0]) + jnp.abs(hazards[2] - hazards[1])
+    simpson = log_product(safe_log(further), log_sum(hazards, [1 / 6, 4 / 6, 1 / 6]))
+    short = (rise < 2 * _SHORT) & (change < _SHORT)
+    return jnp.where(short | (further == 0), simpson, difference)
+
+
+def _knots(law: "Law", like: Array, *more: Array) -> tuple[Array, Array]:
+    """The start, and the sorted y of the knots and of `more` times. All are constants."""
+    law, like, more = lax.stop_gradient((law, like, more))
+    shape = _shape(law, like)
+    levels = np.reshape(_LEVELS, (-1, *[1] * len(shape))).astype(like.dtype)
+    times = law._knots(jnp.broadcast_to(levels, (len(levels), *shape)))
+    times = jnp.concatenate([times, *(jnp.broadcast_to(x, (1, *shape)) for x in more)])
+    start, top = jnp.asarray(law._start(), like.dtype), largest_exponent(like)
+    y = jnp.minimum(safe_log(times - start), top - 1)
+    least = jnp.where(y > 4 - top, y, top - 1).min(axis=0)
+    return start, jnp.sort(jnp.maximum(y, least), axis=0)
+
+
+def mean_power(law: "Law", k: Array, about: Array) -> Array:
+    """E (T - about)^k, by parts: the integrals of the slope against the tails, from a centre."""
+    centre = lax.stop_gradient(jnp.maximum(about, law._start()))
+    start, knots = _knots(law, k, centre)
+
+    def power(t: Array) -> Array:
+        return jnp.where(t == about, 0, jnp.where(t == about, 1, t - about) ** k)
+
+    def tail(t: Array) -> Array:
+        return jnp.where(t < centre, law._ln_cdf(t), law._ln_sf(t))
+
+    def integrand(y: Array) -> Array:
+        t = start + jnp.exp(y)
+        distance = jnp.where(t == about, 1, jnp.abs(t - about))
+        size = safe_exp(tail(t) + y + (k - 1) * jnp.log(distance))
+        return k * jnp.where(t < centre, (-1) ** lax.stop_gradient(k), 1) * size * (t != about)
+
+    points, weights = (
+        x.reshape(-1, *[1] * (knots.ndim - 1)) for x in unit_interval(_NODES, k.dtype)
+    )
+
+    def add_panel(total: Array, ends: tuple[Array, Array]) -> tuple[Array, None]:
+        width = ends[1] - ends[0]
+        parts = jnp.where(width > 0, integrand(ends[0] + width * points), 0)
+        return total + width * jnp.sum(weights * parts, axis=0), None
+
+    first = start + jnp.exp(knots[0])
+    head = jnp.exp(tail(first)) * (power(first) - power(start))
+    opening = power(centre) + jnp.where(first < centre, -head, head)
+    total = scan(add_panel, opening, (knots[:-1], knots[1:]))[0]
+    # Beyond the last knot, the reliability falls as a power of time, or faster.
+    last = start + jnp.exp(knots[-1])
+    margin = jnp.exp(jnp.minimum(knots[-1] + law._ln_hazard(last), 20)) - k
+    falls = margin > HALF_THE_DIGITS(k)
+    total += integrand(knots[-1]) / jnp.where(falls, margin, 1)
+    return jnp.where(falls, total, jnp.inf)
+
+
+def _descent(y: Array, law: "Law") -> Array:
+    start = lax.stop_gradient(law._start())
+    return -jax.jvp(lambda y: log_density(law, start + jnp.exp(y)), (y,), (jnp.ones_like(y),))[1]
+
+
+def mode(law: "Law") -> Array:
+    """The highest point of a fine grid, polished. A mass at the start beats any density."""
+    fixed, zero = lax.stop_gradient(law), filled(law, 0)
+    start, knots = _knots(law, zero)
+    steps = np.arange(8).reshape(-1, *[1] * knots.ndim).astype(zero.dtype) / 8
+    grid = (knots[:-1] + steps * jnp.diff(knots, axis=0)).reshape(-1, *knots.shape[1:])
+    heights = log_density(fixed, start + jnp.exp(grid))
+    best = jnp.take_along_axis(grid, heights.argmax(axis=0)[None], axis=0)[0]
+    apart = 64 * epsilon(zero) * (1 + jnp.abs(best))
+    low = jnp.where(grid < best - apart, grid, -jnp.inf).max(axis=0)
+    high = jnp.where(grid > best + apart, grid, knots[-1]).min(axis=0)
+    at_start = (low == -jnp.inf) | (fixed._ln_cdf(start + zero) > -jnp.inf)
+    at_start |= log_density(fixed, start + zero) >= heights.max(axis=0) - apart
+    y = solve(lambda y: _descent(y, fixed), best, low=low, high=high, skip=at_start)
+    y = elementwise_root(_descent, jnp.where(at_start, best, y), law)
+    return jnp.where(at_start, law._start(), start + jnp.exp(y))
