@@ -5,14 +5,19 @@ from jweib.estimation._entropy import EntropyFitResult, entropy_fit
 from jweib.estimation._fit import FitResult, fit
 from jweib.estimation._fit3 import Fit3Result, fit3
 from jweib.estimation._pooled import PooledResult, pooled_fit
+from jweib.inference._compare_laws import LawComparison, compare_laws
 from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
 from jweib.inference._entropy_test import EntropyTestResult, entropy_test
 from jweib.inference._equal_shape_test import EqualShapeResult, equal_shape_test
+from jweib.inference._fit_limited import LimitedResult, fit_limited, fit_zero_inflated
+from jweib.inference._fit_mixture import CompetingResult, MixtureResult, fit_competing, fit_mixture
 from jweib.inference._fit_model import ModelFitResult, fit_model
+from jweib.inference._fit_modes import ModesResult, fit_modes
 from jweib.inference._gof import GofResult, gof_test
 from jweib.inference._interval import IntervalResult, interval
 from jweib.inference._life_test import life_test
 from jweib.inference._limit_laws import gof_critical_value
+from jweib.inference._model_test import ModelTestResult, model_test
 from jweib.inference._power import PowerResult, SampleSizeResult, power, sample_size
 from jweib.inference._regress import RegressionResult, regress
 from jweib.inference._scale_test import ScaleTestResult, scale_test
@@ -33,6 +38,7 @@ from jweib.runtime._errors import DataError, FitError, JweibWarning
 
 __all__ = [
     "Case",
+    "CompetingResult",
     "DataError",
     "EntropyFitResult",
     "EntropyOverlapResult",
@@ -45,12 +51,17 @@ __all__ = [
     "IntervalResult",
     "JweibWarning",
     "Law",
+    "LawComparison",
     "LifeData",
     "Limited",
+    "LimitedResult",
     "LogLogistic",
     "LogNormal",
     "Mixture",
+    "MixtureResult",
     "ModelFitResult",
+    "ModelTestResult",
+    "ModesResult",
     "PooledResult",
     "PowerResult",
     "RegressionResult",
@@ -62,18 +73,25 @@ __all__ = [
     "Status",
     "System",
     "Weibull",
+    "compare_laws",
     "entropy_fit",
     "entropy_overlap",
     "entropy_test",
     "equal_shape_test",
     "fit",
     "fit3",
+    "fit_competing",
+    "fit_limited",
+    "fit_mixture",
     "fit_model",
+    "fit_modes",
+    "fit_zero_inflated",
     "gof_critical_value",
     "gof_test",
     "interval",
     "life_test",
     "loglik",
+    "model_test",
     "plot",
     "pooled_fit",
     "power",

@@ -178,8 +178,7 @@ def _midpoints(placed: Placed) -> tuple[Array, Array]:
     """A typical position of the failures on the axis, and the spread of all times about it."""
     lower, upper = placed.lower, placed.upper or placed.lower
     v = jnp.where(upper.present, upper.v, lower.v)
-    failed = placed.exact if placed.upper is None else placed.exact | upper.present
-    centre = jnp.sum(jnp.where(failed, placed.weight * v, 0)) / placed.failures
+    centre = jnp.sum(jnp.where(placed.failed, placed.weight * v, 0)) / placed.failures
     distance = jnp.maximum(
         *(jnp.where(m.present, jnp.abs(m.v - centre), 0) for m in (lower, upper))
     )

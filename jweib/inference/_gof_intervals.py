@@ -10,11 +10,10 @@ from jax import Array
 
 from jweib.estimation._mle import Estimate, maximum_from_zero
 from jweib.inference._options import EdfStatistic
-from jweib.inference.resampling._cells import Cells, cells_of, draw_cells
+from jweib.inference.resampling._cells import Cells, draw_cells, life_table
 from jweib.inference.resampling._plans import stream_of
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
-from jweib.model._validation import count_fault
 from jweib.numerics._elementary import exprel
 from jweib.numerics._random import fold_in
 from jweib.numerics._tolerances import HALF_THE_DIGITS
@@ -50,18 +49,12 @@ def _statistic(cells: Cells, rows: Rows, statistic: EdfStatistic) -> tuple[Array
     return _bridge(cells, fit, statistic=statistic), fit.fault
 
 
-@stage
-def _table(rows: Rows, fit: Estimate) -> tuple[Cells, Rows, Array]:
-    cells, fault = cells_of(rows, fit)
-    return cells, cells.rows(), first_fault(count_fault(rows), fault)
-
-
 @composed
 def observe_intervals(
     rows: Rows, fit: Estimate, *, statistic: EdfStatistic
 ) -> tuple[Array, Array, tuple[Cells, Array], Array]:
     """The statistic, what its resamples must reach, what they are drawn from, and the fault."""
-    cells, table, fault = _table(rows, fit)
+    cells, table, fault = life_table(rows, fit)
     value, later = _statistic(cells, table, statistic)
     fixed, cells = constant((value, cells))
     # A resample that repeats the data must count as reaching them, whatever its rounding.

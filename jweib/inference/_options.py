@@ -4,6 +4,10 @@ from typing import Literal
 
 Alternative = Literal["two-sided", "less", "greater"]
 Quantity = Literal["shape", "scale", "loc", "mean", "quantile", "reliability"]
+CompoundQuantity = Literal[
+    "shape", "scale", "weight", "fraction", "zero_fraction", "mean", "quantile", "reliability"
+]
+Rival = Literal["mixture", "competing", "limited", "lognormal"]
 BoundsMethod = Literal[
     "auto",
     "calibrated",

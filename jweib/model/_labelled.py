@@ -25,7 +25,7 @@ _BY_SAMPLE = "shape", "scale", "loc", "min_loc", "dist"
 
 def _can_split(arguments: dict[str, Any], groups: int) -> bool:
     """Whether no argument has a value for each row, or adds an axis to the batch."""
-    if arguments.keys() & {"covariates", "model"} or arguments.get("axis", -1) != -1:
+    if arguments.keys() & {"covariates", "model", "modes"} or arguments.get("axis", -1) != -1:
         return False
     if arguments.get("pointwise") or arguments.get("per") == "row":
         return False
@@ -65,8 +65,10 @@ def _by_size(function: Callable[..., Any], arguments: dict[str, Any], ragged: Ra
     return joined
 
 
-def _on_groups(function: Callable[..., Any], arguments: dict[str, Any], ragged: Ragged) -> Any:
-    apart = is_wasteful(ragged.sizes) and _can_split(arguments, len(ragged.sizes))
+def _on_groups(
+    function: Callable[..., Any], arguments: dict[str, Any], ragged: Ragged, whole: bool
+) -> Any:
+    apart = not whole and is_wasteful(ragged.sizes) and _can_split(arguments, len(ragged.sizes))
     with gathering_warnings() as gathered:
         out = _by_size(function, arguments, ragged) if apart else function(**arguments)
     for message in gathered:
@@ -88,7 +90,9 @@ def _axes(data: Any, axis: Any) -> Axes:
     return tuple((d.name, tuple(d.values)) for i, d in enumerate(origin.dimensions) if i != sample)
 
 
-def labelled(function: Callable[_Arguments, _Out]) -> Callable[_Arguments, _Out]:
+def labelled(
+    function: Callable[_Arguments, _Out], *, whole: bool = False
+) -> Callable[_Arguments, _Out]:
     """For a public function with the arguments `data` and `axis`."""
     signature = inspect.signature(function)
     place = list(signature.parameters).index("data")
@@ -97,7 +101,7 @@ def labelled(function: Callable[_Arguments, _Out]) -> Callable[_Arguments, _Out]
     def call(*args: _Arguments.args, **options: _Arguments.kwargs) -> _Out:
         data = args[place] if len(args) > place else options.get("data")
         if ragged := ragged_of(data):
-            out = _on_groups(function, signature.bind(*args, **options).arguments, ragged)
+            out = _on_groups(function, signature.bind(*args, **options).arguments, ragged, whole)
         else:
             out = function(*args, **options)
         axes = _axes(data, options.get("axis", -1))
@@ -107,3 +111,8 @@ def labelled(function: Callable[_Arguments, _Out]) -> Callable[_Arguments, _Out]
         return out
 
     return call
+
+
+def labelled_whole(function: Callable[_Arguments, _Out]) -> Callable[_Arguments, _Out]:
+    """For one whose result has a value for each row, so that all groups are padded alike."""
+    return labelled(function, whole=True)

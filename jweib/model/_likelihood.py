@@ -46,9 +46,16 @@ class Placed(NamedTuple):
     log_jacobian: Array
 
     @property
+    def failed(self) -> Array:
+        return self.exact if self.upper is None else self.exact | self.upper.present
+
+    @property
+    def failure_weight(self) -> Array:
+        return jnp.where(self.failed, self.weight, 0)
+
+    @property
     def failures(self) -> Array:
-        failed = self.exact if self.upper is None else self.exact | self.upper.present
-        return jnp.sum(jnp.where(failed, self.weight, 0), axis=0)
+        return jnp.sum(self.failure_weight, axis=0)
 
 
 def log_axis(time: Array, *, loc: Array, unit: Array) -> tuple[Array, Array, Array]:

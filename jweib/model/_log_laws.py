@@ -18,12 +18,16 @@ _LAPLACE = (1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10395.0)
 
 
 @jax.jit
-def _log_normal_cdf(z: Array) -> Array:
+def log_normal_cdf(z: Array) -> Array:
     """Near 0, its error is small only against 1. Far below, it is Laplace's series."""
     far = z < (-30 if z.dtype == jnp.float64 else -8)
     inner, outer = jnp.where(far, 0, z), jnp.where(far, -z, 30)
     rest = jnp.log(series(_LAPLACE, outer**-2) / outer) - math.log(2 * math.pi) / 2
     return jnp.where(far, rest - outer**2 / 2, jnp.log(erfc(-inner / math.sqrt(2)) / 2))
+
+
+def log_normal_hazard(z: Array) -> Array:
+    return -z * z / 2 - log_normal_cdf(-z) - math.log(2 * math.pi) / 2
 
 
 class LogNormal(Law):
@@ -50,17 +54,15 @@ class LogNormal(Law):
 
     def _log_cumhazard(self, t: Array) -> Array:
         z = self._standard(t)
-        return level_of(_log_normal_cdf(z), _log_normal_cdf(-z))
+        return level_of(log_normal_cdf(z), log_normal_cdf(-z))
 
     def _ln_sf(self, t: Array) -> Array:
         inside = (t > 0) & (t < jnp.inf)
-        value = _log_normal_cdf(-self._standard(jnp.where(inside, t, 1)))
+        value = log_normal_cdf(-self._standard(jnp.where(inside, t, 1)))
         return jnp.where(inside, value, jnp.where(t > 0, -jnp.inf, 0))
 
     def _log_hazard(self, t: Array) -> Array:
-        z = self._standard(t)
-        rate = -z * z / 2 - _log_normal_cdf(-z) - math.log(2 * math.pi) / 2
-        return rate - jnp.log(self.sigma) - jnp.log(t)
+        return log_normal_hazard(self._standard(t)) - jnp.log(self.sigma) - jnp.log(t)
 
     def _time_at(self, level: Array) -> Array:
         early = level < 0

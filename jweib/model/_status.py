@@ -89,6 +89,7 @@ class Fault(IntEnum):
         113,
         "some units of this law never fail, so the test would never end; give stop_time or censor",
     )
+    UNKNOWN_MODE = 114, "a failure has a mode that is not among labels"
 
     NO_FAILURES = (
         200,
@@ -175,6 +176,31 @@ class Fault(IntEnum):
         "at this known scale the likelihood has no maximum: it keeps rising as the shape grows or"
         " falls to 0; check the scale and its units, or let it be fitted too",
     )
+    NO_MIXTURE = (
+        221,
+        "no mixture of two Weibull laws is an admissible maximum that beats one Weibull; use fit",
+    )
+    MIXTURE_IS_LIMITED = (
+        222,
+        "no mixture of two Weibull laws is an admissible maximum that beats a limited failure"
+        " population, in which the second kind never fails; use fit_limited",
+    )
+    NO_COMPETING = (
+        223,
+        "no pair of competing Weibull risks is an admissible maximum that beats one Weibull; use"
+        " fit, or if the plot bends downward, fit_mixture",
+    )
+    MODES_NOT_IDENTIFIED = (
+        224,
+        "with intervals or unrecorded modes the modes are fitted together, and these data do not"
+        " determine them all; give a known shape for a mode with few failures, or merge modes",
+    )
+    LIMITED_NOT_IDENTIFIED = (
+        225,
+        "the failures alone do not determine a shape, as when all lie at one time or in one or two"
+        " intervals, so the fraction that fails cannot be told from it; use fit",
+    )
+    NO_FIT = 226, "the fit has no estimate of this, so there are no bounds; see its status"
 
     NOT_CONVERGED = UNEXPLAINED, "the solver did not converge within its limit of steps"
     ROUNDING = (

@@ -15,8 +15,8 @@ from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._errors import DataError
 
 _ZERO_TIME = (
-    "if they were too small to measure, make them left-censored with LifeData.rounded; if times can"
-    " be negative, use fit3"
+    "if they were only below the resolution, make them left-censored with LifeData.rounded; the two"
+    " readings give different shapes, so choose by how the zeros arose"
 )
 _ZERO_INTERVAL = "otherwise give an upper limit above it, such as the instrument's resolution"
 _MOST_ROUNDING = 0.03  # in a log-likelihood; it moves a bound by under 1% of the interval's width
@@ -62,8 +62,8 @@ def _rules(rows: Rows, loc: Numeric | None) -> Iterator[tuple[str, Numeric, str]
             "time" if upper is None else "upper",
             rows.failed_by <= loc,
             "a failure at or before loc (zero unless given) makes the likelihood unbounded;"
-            " if such values are a separate fraction, as calms or units dead on arrival are, leave"
-            f" them out; {_ZERO_TIME if upper is None else _ZERO_INTERVAL}",
+            " if such values are a separate fraction, as calms or units dead on arrival are, use"
+            f" fit_zero_inflated; {_ZERO_TIME if upper is None else _ZERO_INTERVAL}",
         )
 
 

@@ -75,20 +75,26 @@ def maximize(
     inside: Callable[[Array], Array],
     magnitude: Array,
     skip: Array | bool = False,
+    derivatives: Callable[[Array], tuple[Array, Array, Array]] | None = None,
+    stride: Callable[[Array], Array] = lambda x: 1 + jnp.abs(x),
+    evaluations: int = _MAX_EVALUATIONS,
 ) -> Maximum:
     """Climb by damped Newton steps from `start`, whose coordinates should be of order one.
 
     The climb is given up once `inside(x)` is false. `magnitude` is the size of the terms that
     `function` sums, which sets its rounding noise. Convergence is judged by the step and not by
     the gradient, so a function that only levels off towards infinity is never called maximised.
+    No step is longer than `stride(x)`. `derivatives` is a quicker `value_gradient_hessian`.
     """
     eps = epsilon(start)
 
     def advance(s: _Climb) -> _Climb:
         x = s.x + s.length * s.step
-        value, gradient, hessian = value_gradient_hessian(function, x)
+        value, gradient, hessian = (
+            derivatives(x) if derivatives else value_gradient_hessian(function, x)
+        )
         step, definite = ascent_step(-hessian, gradient)
-        size = jnp.max(jnp.abs(step) / (1 + jnp.abs(x)))
+        size = jnp.max(jnp.abs(step) / stride(x))
         noise = 64 * eps * (magnitude + jnp.abs(value))
         accepted = (value >= s.value - noise) & jnp.isfinite(value) & jnp.isfinite(size)
         converged = definite & (size <= NEWTON_VECTOR_STEP(start))
@@ -99,9 +105,7 @@ def maximize(
         return choose(accepted, moved, shortened)
 
     def climbing(s: _Climb) -> Array:
-        going = (
-            (s.evaluations < _MAX_EVALUATIONS) & (s.length > _SHORTEST_STEP(start)) & inside(s.x)
-        )
+        going = (s.evaluations < evaluations) & (s.length > _SHORTEST_STEP(start)) & inside(s.x)
         return going & ~s.converged & ~jnp.asarray(skip)
 
     one = jnp.ones((), start.dtype)

@@ -70,7 +70,7 @@ def spelled(name: object) -> str | None:
     """
     if name is None or isinstance(name, str | int | float):
         return repr(name)
-    if isinstance(name, FunctionType):
+    if isinstance(name, FunctionType | type):
         ours = (name.__module__ or "").startswith("jweib.") and "<" not in name.__qualname__
         return f"{name.__module__}.{name.__qualname__}" if ours else None
     if dataclasses.is_dataclass(name):

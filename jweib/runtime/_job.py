@@ -34,7 +34,7 @@ class Job:
     def __init__(self, precision: Precision, batch: tuple[int, ...], length: int = 1) -> None:
         self._precision, self.batch = precision, batch
         self.dtype, self.traced = precision.dtype, precision.traced
-        self.cast = precision.cast
+        self.cast, self.receive = precision.cast, precision.receive
         self._padded = (
             not (precision.traced or precision.split) and math.prod(batch) <= _FEW_SAMPLES
         )
@@ -87,7 +87,7 @@ class Job:
         kernel: Callable[..., tuple[_Values, Any]],
         *each: Any,
         shared: tuple[Any, ...] = (),
-        **static: Hashable,
+        **static: Any,
     ) -> tuple[_Values, Numeric]:
         """Run `kernel(*each, *shared, **static)` on every sample. Failed samples come out NaN.
 

@@ -14,6 +14,8 @@ from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._elementwise import elementwise
 from jweib.runtime._errors import DataError
 
+_PROBABILITIES = "reliability", "weight", "fraction", "zero_fraction"
+
 
 def tail_probability(
     confidence_level: ArrayLike, alternative: Alternative
@@ -27,9 +29,11 @@ def tail_probability(
     return level, (1 - host) / (2 if alternative == "two-sided" else 1)
 
 
-def points_for(of: Quantity, at: ArrayLike | None) -> Numeric | None:
+def points_for(
+    of: str, at: ArrayLike | None, among: tuple[str, ...] = get_args(Quantity)
+) -> Numeric | None:
     """The checked `at`: probabilities for a quantile, times for a reliability, else None."""
-    check_choice("quantity", of, get_args(Quantity))
+    check_choice("quantity", of, among)
     if of not in ("quantile", "reliability"):
         if at is not None:
             raise DataError(f"at applies only to 'quantile' and 'reliability', not to {of!r}")
@@ -65,9 +69,9 @@ def open_sides(
     """Put the end of the range on the side that a one-sided interval leaves open."""
     xp = namespace(low, high, floor)
     if alternative == "greater":
-        high = xp.full_like(low, 1 if of == "reliability" else np.inf)
+        high = xp.full_like(low, 1 if of in _PROBABILITIES else np.inf)
     if alternative == "less":
-        low = xp.zeros_like(high) + (0 if of in ("shape", "scale", "reliability") else floor)
+        low = xp.zeros_like(high) + (0 if of in ("shape", "scale", *_PROBABILITIES) else floor)
     return low, high
 
 

@@ -16,10 +16,12 @@ from jweib.estimation._mle import Estimate
 from jweib.model._likelihood import Mark
 from jweib.model._rows import Rows, left_censored
 from jweib.model._status import Fault, first_fault
+from jweib.model._validation import count_fault
 from jweib.numerics._binomial import binomial_quantile
 from jweib.numerics._loops import scan
 from jweib.numerics._random import uniform
 from jweib.runtime._sorting import sorting_order
+from jweib.runtime._stages import stage
 
 CELLS = 32
 _SAME_END = 1e-3  # of an interval's width: sums and differences of rounded times are not exact
@@ -160,14 +162,16 @@ def _grid_fault(rows: Rows, ends: _Hazards) -> Array:
     )
 
 
-def cells_of(rows: Rows, fit: Estimate) -> tuple[Cells, Array]:
-    """The life table of interval rows without truncation, and why there is none."""
+@stage
+def life_table(rows: Rows, fit: Estimate) -> tuple[Cells, Rows, Array]:
+    """Of interval rows without truncation: the cells, those as rows, and why there are none."""
     ends = _hazards(rows, fit)
     inspected_once = ~jnp.any(rows.failed & ((ends.low > 0) | (rows.upper == rows.time)))
     by_age, ages = _by_inspection(ends)
     cells = jax.tree.map(lambda a, b: jnp.where(inspected_once, a, b), by_age, _on_grid(ends))
     few = first_fault((ages < 3, Fault.TOO_FEW_INSPECTIONS))
-    return cells, jnp.where(inspected_once, few, _grid_fault(rows, ends))
+    fault = jnp.where(inspected_once, few, _grid_fault(rows, ends))
+    return cells, cells.rows(), first_fault(count_fault(rows), fault)
 
 
 def draw_cells(key: Array, cells: Cells) -> Cells:

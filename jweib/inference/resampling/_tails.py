@@ -73,12 +73,13 @@ def _pivotal_tails(
     key: Array,
     count: int,
     alpha: Numeric,
+    common: tuple[Any, ...],
 ) -> Tails:
     """Simulate once for each distinct plan in the batch."""
 
     def under(plan: np.ndarray) -> Tails:
-        design = (Plan(*plan),)
-        if is_traced(key):
+        design = Plan(*plan), *common
+        if is_traced((key, common)):
             shared = design, key, alpha
             return call.map_draws(
                 _tails_kernel, (), observed, shared=shared, draw=draw, count=count
@@ -124,7 +125,7 @@ def resample(
     level: Numeric = call.cast(alpha)
     counts = call.unpadded.count, call.unpadded.event
     if pivotal is not None and not pivotal.withdrawals and not is_traced(counts):
-        tails = _pivotal_tails(call, draw, observed, fault, key, count, level)
+        tails = _pivotal_tails(call, draw, observed, fault, key, count, level, common)
     else:
         drawn = 1 if _all_failed(fault) else count  # then nothing will be read
         shared = common, key, level
