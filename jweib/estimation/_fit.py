@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jweib.estimation._known_scale import with_known_scale
 from jweib.estimation._mle import (
     Estimate,
     Variances,
@@ -13,6 +14,7 @@ from jweib.estimation._mle import (
     moving_variances,
     with_known_shape,
 )
+from jweib.estimation._moments import match_moments
 from jweib.estimation._options import METHOD_NAMES, FitMethod, RankDirection
 from jweib.estimation._rank import rank_regression
 from jweib.estimation._unbiased import unbiased
@@ -50,14 +52,15 @@ class FitResult(Result):
         if self._variances is None:
             return None
         xp, (shape, _, scale) = namespace(self), self._variances
-        known = shape == 0
-        spread = xp.where(known, 0, xp.sqrt(xp.where(known, 1, shape)))
+        shape, scale = (  # the root of a known parameter's 0 would have no derivative
+            xp.where(x == 0, 0, xp.sqrt(xp.where(x == 0, 1, x))) for x in (shape, scale)
+        )
         with np.errstate(over="ignore"):
-            return xp.stack([self.shape * spread, self.scale * (xp.sqrt(scale) / self.shape)], -1)
+            return xp.stack([self.shape * shape, self.scale * (scale / self.shape)], -1)
 
     @property
     def cov(self) -> Numeric | None:
-        """The inverse of the observed information of (shape, scale). A known shape has zeros."""
+        """The inverse of the observed information of (shape, scale). A known one has zeros."""
         if self._variances is None:
             return None
         xp, (shape, mixed, scale) = namespace(self), self._variances
@@ -103,6 +106,8 @@ def _fit(
 ) -> tuple[FitFields, Array]:
     if method == "rank":
         return fit_fields(rank_regression(rows, loc, shape, regression=regression))
+    if method == "moments":
+        return fit_fields(match_moments(rows, loc, shape))
     if shape is not None:
         fit = with_known_shape(rows, loc, shape)
         return fit_fields(fit, fit.variances)
@@ -112,12 +117,30 @@ def _fit(
     return fit_fields(fit, moving_variances(rows, fit))
 
 
+@composed
+def _fit_shape(rows: Rows, loc: Array, scale: Array) -> tuple[FitFields, Array]:
+    fit = with_known_scale(rows, loc, scale)
+    return fit_fields(fit, fit.variances)
+
+
+def _known_scale(scale: ArrayLike, shape: ArrayLike | None, method: FitMethod) -> Numeric:
+    if shape is not None:
+        raise DataError(
+            "with shape and scale both known there is nothing to fit; for the log-likelihood, use"
+            " loglik(Weibull(shape, scale), data)"
+        )
+    if method != "mle":
+        raise DataError(f"a known scale needs method='mle', not {method!r}")
+    return row_parameter("scale", scale, positive=True)
+
+
 @labelled
 def fit(
     data: Data,
     *,
     method: FitMethod = "mle",
     shape: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
     loc: ArrayLike = 0.0,
     regression: RankDirection = "x_on_y",
     axis: SampleAxis = -1,
@@ -125,9 +148,10 @@ def fit(
     """Fit the two-parameter Weibull law to a sample, or to every sample of a batch.
 
     `method` is "mle" (any censoring and truncation), "unbiased" (the shape freed of its
-    small-sample bias) or "rank" (median rank regression, with `regression` "x_on_y" or "y_on_x").
-    The last two take exact and right-censored rows. `loc` is the known location, and `shape`
-    fixes the shape; either may differ by sample.
+    small-sample bias), "rank" (median rank regression, with `regression` "x_on_y" or "y_on_x") or
+    "moments" (the mean, and the variance with divisor n). "unbiased" and "rank" take exact and
+    right-censored rows, and "moments" complete data. `loc` is the known location. `shape` fixes
+    the shape, or for "mle" `scale` the scale. Each may differ by sample.
 
     >>> springs = [225, 171, 198, 189, 189, 135, 162, 135, 117, 162]
     >>> print(f"{fit(springs).shape:.4f} {fit(springs).dist.quantile(0.1):.1f}")
@@ -140,14 +164,20 @@ def fit(
         require_plain(rows, f"method={method!r}")
     if method != "rank" and regression != "x_on_y":
         raise DataError("regression applies only to method='rank'")
+    if scale is not None:
+        scale = _known_scale(scale, shape, method)
     if shape is not None:
         if method == "unbiased":
             raise DataError("method='unbiased' corrects the shape, so it cannot take a fixed one")
         shape = row_parameter("shape", shape, positive=True)
     loc = row_parameter("loc", loc)
-    call = Call(rows, loc, shape)
-    fields, fault = call.map(
-        _fit, call.rows, *call.parameters, method=method, regression=regression
-    )
+    if scale is None:
+        call = Call(rows, loc, shape)
+        fields, fault = call.map(
+            _fit, call.rows, *call.parameters, method=method, regression=regression
+        )
+    else:
+        call = Call(rows, loc, scale)
+        fields, fault = call.map(_fit_shape, call.rows, *call.parameters)
     fields, status = call.finish(fields, fault, loc=loc)
     return fields.result(status, method)

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-FitMethod = Literal["mle", "unbiased", "rank"]
+FitMethod = Literal["mle", "unbiased", "rank", "moments"]
 RankDirection = Literal["x_on_y", "y_on_x"]
+CurveMethod = Literal["kaplan_meier", "turnbull"]
 Pooling = Literal["average", "joint", "normalized"]
 EmpiricalRanks = Literal["mean", "median"]
 
@@ -11,4 +12,6 @@ METHOD_NAMES: dict[FitMethod, str] = {
     "mle": "maximum likelihood",
     "unbiased": "unbiased shape",
     "rank": "rank regression",
+    "moments": "method of moments",
 }
+CURVE_NAMES: dict[CurveMethod, str] = {"kaplan_meier": "Kaplan-Meier", "turnbull": "Turnbull"}

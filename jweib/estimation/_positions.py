@@ -1,20 +1,19 @@
 """Plotting positions: the fraction failed by each time, estimated without the Weibull law."""
 
-import operator
-
-import jax
 import numpy as np
 from jax import Array
 
+from jweib.estimation._kaplan_meier import kaplan_meier
+from jweib.estimation._merging import coarsened
 from jweib.estimation._rank import Ranks, adjusted_ranks
+from jweib.estimation._turnbull import turnbull
 from jweib.model._call import Call
 from jweib.model._ordering import sort_rows
-from jweib.model._rows import Rows, left_censored
+from jweib.model._rows import Rows
 from jweib.model._status import first_fault
 from jweib.runtime._stages import composed
 
 _MOST_POINTS = 2000
-_EM_STEPS = 2000
 
 
 @composed
@@ -38,33 +37,20 @@ def _median_ranks(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(time[row]), np.asarray(own.probability(unit - (ends - failures)[row]))
 
 
-def _turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """Turnbull's self-consistent estimate, with mass on each failure's upper end and beyond all."""
-    rows = jax.tree.map(operator.itemgetter(rows.live), rows)
-    upper, weight = rows.failed_by, rows.weight
-    lower = rows.time if rows.upper is None else np.where(left_censored(rows), -np.inf, rows.time)
-    ends = np.unique(np.append(upper, np.inf))
-    last = np.searchsorted(ends, upper) + 1
-    first = np.minimum(np.searchsorted(ends, lower, side="right"), last - 1)
-    entered = np.zeros_like(first)
-    if rows.entry is not None:
-        entered = np.minimum(np.searchsorted(ends, rows.entry, side="right"), last - 1)
-    first, size = np.maximum(first, entered), len(ends) + 1
-    mass = np.full(len(ends), 1 / len(ends))
-    for _ in range(min(_EM_STEPS, 1 + 10**8 // len(weight))):
-        beyond = np.append(np.cumsum(mass[::-1])[::-1], 0)
-        seen, unseen = weight / (beyond[first] - beyond[last]), weight / beyond[entered]
-        pull = np.cumsum(np.bincount(first, seen, size) - np.bincount(last, seen, size))[:-1]
-        mass *= pull + unseen.sum() - np.cumsum(np.bincount(entered, unseen, size))[:-1]
-        mass = np.maximum(mass / mass.sum(), 1e-12)
-    fraction = np.cumsum(mass)
-    if rows.upper is None:  # exact times: plot each step at its middle
-        fraction -= mass / 2
-    shown = np.flatnonzero((mass > 1e-3 / weight.sum()) & (ends < np.inf) & (fraction < 1 - 1e-6))
+def _steps(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """The middle of each Kaplan-Meier step, or the upper end of each of Turnbull's cells."""
+    call = Call(coarsened(rows))
+    if rows.upper is None:
+        steps, _ = call.finish(*call.map(kaplan_meier, call.rows, None))
+    else:
+        steps, _ = call.finish(*call.map(turnbull, call.rows))
+    time, reliability, mass = map(np.asarray, (steps.time, steps.reliability, steps.mass))
+    fraction = 1 - reliability - (mass / 2 if rows.upper is None else 0)
+    shown = np.flatnonzero((mass > 0) & (fraction < 1))
     shown = shown[:: 1 + len(shown) // _MOST_POINTS]
-    return ends[shown], fraction[shown]
+    return time[shown], fraction[shown]
 
 
 def plotting_positions(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Times and fractions failed for one host sample. Under truncation, from the first entry on."""
-    return _median_ranks(rows) if rows.plain else _turnbull(rows)
+    return _median_ranks(rows) if rows.plain else _steps(rows)
