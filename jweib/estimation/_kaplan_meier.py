@@ -4,9 +4,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.estimation._steps import Steps, falling, from_the_end, greenwood, packed
+from jweib.estimation._steps import Steps, falling, from_the_end, greenwood, packed, steps_by
 from jweib.model._likelihood import bounds_of
 from jweib.model._rows import Rows
+from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
 from jweib.runtime._sorting import sorting_order
 
@@ -16,7 +17,7 @@ def _not_entered(rows: Rows, entry: Array, time: Array) -> tuple[Array, Array]:
 
     A unit that fails at its very entry counts as having entered just before.
     """
-    passed = jnp.searchsorted(time, entry, side="right")
+    passed = steps_by(time, entry)
     first_step = passed - (rows.failed & (entry == rows.time))
     units, lines = (
         from_the_end(jax.ops.segment_sum(x, first_step, len(time) + 1))[1:-1]
@@ -52,6 +53,7 @@ def kaplan_meier(rows: Rows, mode: Array | None, *, modes: int = 0) -> tuple[Ste
     )
     incidence = None
     if mode is not None:
+        fault = first_fault(fault, (jnp.any(rows.failed & (mode < -1)), Fault.BAD_VALUE))
         own = jnp.where(mode[:, None] == jnp.arange(modes), rows.failure_weight[:, None], 0)
         incidence = jnp.cumsum(jax.ops.segment_sum(own, step, length).T * before / divisor, axis=1)
     steps = Steps(

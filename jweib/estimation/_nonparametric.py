@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import jax
@@ -14,16 +14,19 @@ from numpy.typing import ArrayLike
 from jweib.estimation._kaplan_meier import kaplan_meier
 from jweib.estimation._merging import merged
 from jweib.estimation._options import CURVE_NAMES, CurveMethod
-from jweib.estimation._steps import Steps, resized
+from jweib.estimation._steps import Steps, resized, steps_by
 from jweib.estimation._turnbull import turnbull
 from jweib.model._arguments import as_array, probability
 from jweib.model._call import Call
-from jweib.model._containers import SampleAxis
-from jweib.model._data import Data, ragged_of, rows_of
+from jweib.model._containers import SampleAxis, check_together, position_of
+from jweib.model._data import Data, origin_of_data, ragged_of, rows_of
 from jweib.model._labelled import labelled
+from jweib.model._modes import coded_modes
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.numerics._elementary import normal_quantile
+from jweib.numerics._promotion import promoting
+from jweib.numerics._shards import under_mesh_of
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._errors import DataError
 from jweib.runtime._extras import require
@@ -71,10 +74,14 @@ class NonparametricResult(Result):
         it. Beyond the last time observed, the curve stays level.
         """
         at = as_array(t, "t")
-        if is_traced((self, at)):
-            return _evaluated(self.time, self.reliability, self.status, at)
-        with eagerly(self.time.dtype):
-            return _evaluated(self.time, self.reliability, self.status, at)[()]
+        curve = self.time, self.reliability, self.status
+        if is_traced((curve, at)):
+            with under_mesh_of((curve, at)):
+                return _evaluated(
+                    jnp.asarray(self.time), jnp.asarray(self.reliability), self.status, at
+                )
+        with eagerly(self.time.dtype), under_mesh_of(curve):
+            return _evaluated(*curve, np.asarray(at))[()]
 
     def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with a row for each step. In a batch, the index names the sample."""
@@ -154,13 +161,11 @@ class NonparametricResult(Result):
         return f"{super()._repr_html_()}<table>{''.join(f'<tr>{r}</tr>' for r in rows)}</table>"
 
 
+@promoting
 def _evaluated(time: Numeric, reliability: Numeric, status: Numeric, at: Numeric) -> Numeric:
     xp, batch, length = namespace(time, at), time.shape[:-1], time.shape[-1]
     times, points = time.reshape(math.prod(batch), length), xp.asarray(at, time.dtype).ravel()
-    if xp is np:
-        passed: Any = np.stack([np.searchsorted(row, points, side="right") for row in times])
-    else:
-        passed = jax.vmap(lambda row: jnp.searchsorted(row, points, side="right"))(times)
+    passed = steps_by(times, xp.broadcast_to(points, (len(times), len(points))))
     levels = xp.pad(reliability.reshape(times.shape), ((0, 0), (1, 0)), constant_values=1)
     known = (status.reshape(-1, 1) == 0) & ~xp.isnan(points)[None]
     found = xp.where(known, xp.take_along_axis(levels, passed, axis=1), np.nan)
@@ -194,15 +199,37 @@ def _curve(
     return (steps, _logit_bounds(steps.reliability, steps.greenwood, level)), fault
 
 
+def _coded(
+    data: Data, rows: Rows, axis: SampleAxis, modes: Any, labels: Sequence[Hashable] | None
+) -> tuple[tuple[Hashable, ...], Numeric]:
+    if rows.upper is not None:
+        raise DataError("modes needs exact failure times; for intervals, use fit_modes")
+    origin = origin_of_data(data)
+    check_together("modes", modes, origin)
+    if getattr(modes, "ndim", 2) > 1 and axis != -1:  # like the times, with the samples last
+        cells = modes if is_traced(modes) else np.asarray(modes, object)
+        if cells.ndim == rows.time.ndim:
+            place = position_of(axis, cells.ndim, origin.dimensions if origin else ())
+            modes = namespace(cells).moveaxis(cells, place, -1)
+    return coded_modes(modes, rows, labels)
+
+
 @labelled
 def _estimate(
-    data: Data, level: Numeric, length: int | None, axis: SampleAxis
+    data: Data,
+    level: Numeric,
+    length: int | None,
+    labels: Sequence[Hashable] | None,
+    axis: SampleAxis,
+    modes: Any = None,
 ) -> NonparametricResult:
     """Groups may come in parts of several lengths, so all are brought to one `length`."""
     rows = rows_of(data, axis)
-    call = Call(merged(rows), others=level)
-    found, fault = call.map(_curve, call.rows, None, shared=(level,), modes=0)
-    steps, bounds = found
+    names, mode = (None, None) if modes is None else _coded(data, rows, axis, modes, labels)
+    call = Call(merged(rows), others=(level, mode))
+    (steps, bounds), fault = call.map(
+        _curve, call.rows, call.spread_rows(mode), shared=(level,), modes=len(names or ())
+    )
     fault = call.check_options(fault, level)
     if not call.batch and not call.traced:
         length = int(steps.size)
@@ -228,18 +255,27 @@ def _estimate(
         confidence_level=level,
         status=status,
         method="kaplan_meier" if rows.upper is None else "turnbull",
-        labels=None,
+        labels=names,
     )
 
 
 def nonparametric(
-    data: Data, *, confidence_level: ArrayLike = 0.95, axis: SampleAxis = -1
+    data: Data,
+    *,
+    confidence_level: ArrayLike = 0.95,
+    modes: Any = None,
+    labels: Sequence[Hashable] | None = None,
+    axis: SampleAxis = -1,
 ) -> NonparametricResult:
     """The Kaplan-Meier estimate of reliability, or for intervals Turnbull's.
 
     The bounds are pointwise, on the logit, from Greenwood's variance. Intervals have them only if
     each failure can lie in just one cell, as in a life table. Under left truncation, the curve is
     conditional on survival to the first entry.
+
+    `modes` labels each row's failure mode, and adds Aalen and Johansen's `incidence`: the fraction
+    failed by each mode. A failure whose label is None, NaN, blank or negative lowers the
+    reliability, and counts for no mode. `labels` lists the modes, which traced ones need.
 
     >>> from jweib import LifeData
     >>> curve = nonparametric(LifeData([3, 5, 5, 8, 9], event=[1, 1, 0, 1, 0]))
@@ -249,5 +285,8 @@ def nonparametric(
     level = probability("confidence_level", confidence_level)
     if level.ndim:
         raise DataError("confidence_level must be one number")
-    ragged = ragged_of(data)
-    return _estimate(data, level, ragged and int(ragged.sizes.max()), axis=axis)
+    if modes is None and labels is not None:
+        raise DataError("labels names the failure modes, so it needs modes")
+    ragged, by_row = ragged_of(data), {} if modes is None else {"modes": modes}
+    length = None if ragged is None else int(ragged.sizes.max())
+    return _estimate(data, level, length, labels, axis=axis, **by_row)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jweib.runtime._arrays import namespace
+from jweib.runtime._arrays import Numeric, namespace
 
 
 class Steps(NamedTuple):
@@ -51,6 +51,19 @@ def packed(chosen: Array, column: Array, fill: float, length: int | None = None)
     length = length or len(chosen)
     place = jnp.where(chosen, jnp.cumsum(chosen) - 1, length)
     return jnp.full(length, fill, column.dtype).at[place].set(column, mode="drop")
+
+
+def steps_by(time: Numeric, at: Numeric) -> Numeric:
+    """How many of the sorted `time` are at most each of `at`, along the last axis of both.
+
+    JAX's own `searchsorted` fails under `vmap` if the times are sharded and the points are not.
+    """
+    xp, length = namespace(time, at), time.shape[-1]
+    passed = xp.zeros(at.shape, np.int32)
+    for power in reversed(range(length.bit_length())):
+        further = xp.minimum(passed + 2**power, length)
+        passed = xp.where(xp.take_along_axis(time, further - 1, axis=-1) <= at, further, passed)
+    return passed
 
 
 def from_the_end(values: Array) -> Array:

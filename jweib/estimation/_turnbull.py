@@ -78,7 +78,8 @@ def turnbull(rows: Rows) -> tuple[Steps, Array]:
     )
     # The failures that a cell expects, over its chance of failure.
     expected = before * held.over_cells(failures / jnp.where(chance > 0, chance, jnp.inf))
-    at_risk = jnp.where(tail, held.alone(rows.weight), expected)
+    oldest = rows.time == jnp.max(jnp.where(rows.live, rows.time, -jnp.inf))
+    at_risk = jnp.where(tail, jnp.sum(jnp.where(oldest, rows.weight - failures, 0)), expected)
     # If each failure has just one cell, the likelihood is a life table's, and so is the variance.
     life_table = jnp.all(~failed | held.single)
     variance = jnp.where(life_table, greenwood(held.alone(failures), survivors), 0)
