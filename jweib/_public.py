@@ -4,6 +4,7 @@ import jweib.plot as plot
 from jweib.estimation._entropy import EntropyFitResult, entropy_fit
 from jweib.estimation._fit import FitResult, fit
 from jweib.estimation._fit3 import Fit3Result, fit3
+from jweib.estimation._nonparametric import NonparametricResult, nonparametric
 from jweib.estimation._pooled import PooledResult, pooled_fit
 from jweib.inference._compare_laws import LawComparison, compare_laws
 from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
@@ -62,6 +63,7 @@ __all__ = [
     "ModelFitResult",
     "ModelTestResult",
     "ModesResult",
+    "NonparametricResult",
     "PooledResult",
     "PowerResult",
     "RegressionResult",
@@ -92,6 +94,7 @@ __all__ = [
     "life_test",
     "loglik",
     "model_test",
+    "nonparametric",
     "plot",
     "pooled_fit",
     "power",
