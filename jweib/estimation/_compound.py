@@ -20,10 +20,11 @@ from jweib.model._rows import Rows
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._elementary import log_one_minus_exp, log_positive
 from jweib.numerics._implicit import implicit_root
-from jweib.numerics._information import covariance
+from jweib.numerics._information import standard_errors
 from jweib.numerics._logs import largest_exponent, safe_log
-from jweib.numerics._newton import Maximum, maximize
+from jweib.numerics._newton import Maximum, maximize, value_gradient_hessian
 from jweib.numerics._tolerances import epsilon
+from jweib.runtime._vectors import total
 
 _Model = TypeVar("_Model", bound=type)
 
@@ -51,9 +52,8 @@ class Frame(NamedTuple):
         placed = place_on_log_axis(rows, 0 * self.unit, self.unit)
         terms = jnp.where(placed.exact, placed.log_jacobian + jnp.log(self.slope), 0)
         placed = placed._replace(log_jacobian=jnp.zeros_like(terms))
-        return levelled(placed, self.offset / self.slope, 1 / self.slope), jnp.sum(
-            placed.weight * terms
-        )
+        jacobian = jnp.sum(placed.weight * terms, axis=0)
+        return levelled(placed, self.offset / self.slope, 1 / self.slope), jacobian
 
     def y_at(self, time: Array) -> Array:
         return self.slope * log_axis(time, loc=0 * self.unit, unit=self.unit)[0] - self.offset
@@ -130,6 +130,10 @@ class Compound:
         """Of y."""
         return jnp.sum(self.placed.weight * law_terms(self.placed, self.law(x)))
 
+    def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
+        """`loglik` with its gradient and Hessian. A model may know a quicker way."""
+        return value_gradient_hessian(self.loglik, x)
+
     def barrier(self, x: Array) -> Array:
         """It falls without end as a parameter nears a boundary that it may reach."""
         return jnp.zeros((), x.dtype)
@@ -168,35 +172,35 @@ def _score(moving: Array, model: Compound, solution: Solution) -> Array:
     return jax.grad(solution.loglik, argnums=1)(model, moving)
 
 
-def settled(model: Compound, found: Solution) -> tuple[Solution, Array]:
-    """A maximum with its implicit derivatives, and its standard errors.
+class Settled(NamedTuple):
+    solution: Solution
+    loglik: Array
+    """Of time."""
+    stderr: Array
+    """Of each log shape and log scale, and then of the logits."""
 
-    Those are of each log shape and log scale, and then of the logits.
-    """
+
+def settled(model: Compound, found: Solution) -> Settled:
+    """A maximum with its implicit derivatives."""
     inner = found._replace(free=jnp.where(jnp.isinf(found.x), 0, found.free))
-    moving = implicit_root(_score, lax.stop_gradient(inner.moving), None, model, inner)
-    variance = jnp.diagonal(covariance(-jax.jacfwd(_score)(moving, model, inner)))
-    finite = variance < jnp.inf
-    spread = jnp.where(finite, jnp.sqrt(jnp.where(finite, variance, 1)), jnp.inf)
-    spread = spread.at[1 : 2 * len(model.lines(moving)) : 2].divide(found.frame.slope)
-    spread = jnp.where(found.free > 0, jnp.where(inner.free > 0, spread, jnp.inf), 0)
-    return found._replace(x=inner.whole(moving)), spread
+    x = inner.whole(implicit_root(_score, lax.stop_gradient(inner.moving), None, model, inner))
+    (loglik, _, hessian), free = model.derivatives(x), inner.free > 0
+    spread = standard_errors(jnp.where(free & free[:, None], -hessian, jnp.diag(1 - inner.free)))
+    spread = spread.at[1 : 2 * len(model.lines(x)) : 2].multiply(
+        1 / lax.stop_gradient(found.frame.slope)
+    )
+    spread = jnp.where(found.free > 0, jnp.where(free, spread, jnp.inf), 0)
+    return Settled(found._replace(x=x), loglik + model.jacobian, spread)
 
 
-def climb(
-    model: Compound,
-    start: Array,
-    inside: Callable[[Array], Array],
-    skip: Array,
-    derivatives: Callable[[Array], tuple[Array, Array, Array]] | None = None,
-) -> Maximum:
+def climb(model: Compound, start: Array, inside: Callable[[Array], Array], skip: Array) -> Maximum:
     return maximize(
         model.loglik,
         start,
         inside=inside,
         magnitude=model.placed.failures,
         skip=skip,
-        derivatives=derivatives,
+        derivatives=model.derivatives,
         stride=model.stride,
         evaluations=_EVALUATIONS,
     )
@@ -219,7 +223,7 @@ def rough_places(placed: Placed) -> Array:
 
 def line_by_moments(y: Array, weight: Array, steepest: Array | float) -> Array:
     """The log slope, at most `steepest`, and the location of the line with the same moments."""
-    mean = jnp.sum(weight * y) / weight.sum()
-    variance = jnp.sum(weight * (y - mean) ** 2) / weight.sum() + epsilon(y)
+    mean = total(weight * y) / total(weight)
+    variance = total(weight * (y - mean) ** 2) / total(weight) + epsilon(y)
     log_slope = jnp.minimum(log_positive(jnp.pi**2 / 6 / variance) / 2, steepest)
     return jnp.stack([log_slope, mean + jnp.euler_gamma * jnp.exp(-log_slope)])

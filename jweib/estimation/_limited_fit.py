@@ -4,10 +4,9 @@ The likelihood splits into a binomial one for z and one for the rest. It is boun
 z = 0 are ordinary answers, which have infinite logits.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.nn import log_sigmoid, sigmoid
 
@@ -16,8 +15,8 @@ from jweib.estimation._compound import (
     Frame,
     Line,
     Solution,
+    capped_hazard,
     climb,
-    from_each,
     line_by_moments,
     model_class,
     rough_places,
@@ -26,23 +25,66 @@ from jweib.estimation._compound import (
 from jweib.estimation._likelihood_equations import existence_fault
 from jweib.estimation._mle import Estimate, maximum_from_zero
 from jweib.model._law import Law
-from jweib.model._likelihood import is_zero_failure
+from jweib.model._likelihood import Placed, is_zero_failure, log_likelihood
 from jweib.model._limited import Immortal, Limited
 from jweib.model._mixture import Mixture
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
+from jweib.numerics._elementary import log_positive
 from jweib.numerics._logs import level_of, log_sum, safe_log
+from jweib.numerics._loops import scan
+from jweib.numerics._newton import value_gradient_hessian
+from jweib.numerics._roots import choose
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._stages import composed, stage, weighing
-from jweib.runtime._tiling import solver
+from jweib.runtime._tiling import lane_solver, solver
+from jweib.runtime._vectors import kept, total
 
-_TOWARDS_ONE = (0.0, 0.4, 0.7, 0.9)  # starts, from the failures' own law to that of all the units
+_STARTS = (1.0, 0.3)  # shares of the way from the law of all the units to that of the failures
 _AS_GOOD_AS_ONE = 10.0  # a logit so far above log n leaves 1e-4 of a unit that never fails
 _STEEPEST = 12.0
 
 
 def limited_law(line: Line, failing: Array, immortal: Array) -> Law:
     return Mixture._of(laws=(line, Immortal()), _shares=(failing, immortal))
+
+
+def _plain_derivatives(placed: Placed, x: Array) -> tuple[Array, Array, Array]:
+    """For exact and right-censored rows, in lanes too. r is the chance that a unit can fail."""
+    failed, count = placed.exact, jnp.where(placed.lower.present, placed.weight, 0)
+    slope, failures, units = jnp.exp(x[0]), placed.failures, count.sum(axis=0)
+    u = kept(slope * (placed.lower.v - x[1]))
+    hazard = kept(capped_hazard(u))
+    odds = x[2] - hazard
+    lesser = kept(jnp.where(failed, 0, jnp.exp(-jnp.abs(odds))))
+    greater, likely = kept(1 / (1 + lesser)), failed | (odds > 0)
+    own = log_sigmoid(x[2]) + jnp.where(failed, x[0] + u, 0) - hazard
+    value = jnp.where(likely, own, log_sigmoid(-x[2])) - log_positive(greater)
+    r, q = count * greater * jnp.where(likely, 1, lesser), count * lesser * greater * greater
+    rise = failed.astype(u.dtype) - hazard  # of a row's term with u, if the unit can fail
+    first, second, mixed = kept(r * rise), kept(q * rise * rise - r * hazard), kept(q * rise)
+    immortal = count * greater * jnp.where(likely, lesser, 1)
+    parts = (
+        count * value,
+        immortal,
+        q,
+        first,
+        first * u,
+        mixed,
+        mixed * u,
+        second,
+        second * u,
+        second * u * u,
+    )
+    value, immortal, q, g, gu, m, mu, h, hu, huu = (total(kept(part)) for part in parts)
+    p, across = sigmoid(x[2]), -slope * (hu + g)
+    hessian = (
+        (huu + gu, across, mu),
+        (across, slope**2 * h, -slope * m),
+        (mu, -slope * m, q - units * p * sigmoid(-x[2])),
+    )
+    gradient = failures + gu, -slope * g, units * sigmoid(-x[2]) - immortal
+    return value, jnp.stack(gradient), jnp.array(hessian)
 
 
 @model_class
@@ -54,6 +96,9 @@ class Failing(Compound):
 
     def law(self, x: Array) -> Law:
         return limited_law(Line(x[0], x[1]), sigmoid(x[2]), sigmoid(-x[2]))
+
+    def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
+        return _plain_derivatives(self.placed, x) if self.placed.plain else super().derivatives(x)
 
 
 def without_zeros(rows: Rows) -> Rows:
@@ -86,9 +131,17 @@ class WithZeros(Failing):
         log_cdf = log_sum([jnp.zeros_like(y), law._ln_cdf(y)], shares)
         return level_of(log_cdf, log_sigmoid(-x[3]) + law._ln_sf(y))
 
+    def _binomial(self, logit: Array) -> Array:
+        at_zero = jnp.where(logit == -jnp.inf, 0, log_sigmoid(logit))
+        return self.zeros * at_zero + self.others * log_sigmoid(-logit)
+
     def loglik(self, x: Array) -> Array:
-        at_zero = jnp.where(x[3] == -jnp.inf, 0, log_sigmoid(x[3]))
-        return super().loglik(x) + self.zeros * at_zero + self.others * log_sigmoid(-x[3])
+        return super().loglik(x) + self._binomial(x[3])
+
+    def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
+        value, slopes, hessian = Failing(self.frame, self.placed, self.jacobian).derivatives(x[:3])
+        own, slope, bend = value_gradient_hessian(self._binomial, x[3])
+        return value + own, jnp.append(slopes, slope), jnp.pad(hessian, (0, 1)).at[3, 3].set(bend)
 
     def barrier(self, x: Array) -> Array:
         logs = log_sigmoid(jnp.stack([-x[2], x[3]]))
@@ -102,41 +155,52 @@ class Found(NamedTuple):
     fault: Array
 
 
-def _starts(model: Failing) -> Array:
-    y, failed = rough_places(model.placed), model.placed.failure_weight
-    units, along = model.placed.weight.sum(), np.array(_TOWARDS_ONE, y.dtype)
-    log_p = (1 - along) * jnp.log(failed.sum() / (units + 0.5))
-    lines = (1 - along[:, None]) * line_by_moments(y, failed, _STEEPEST / 2)
-    return jnp.column_stack([lines, log_p - jnp.log(-jnp.expm1(log_p))])
+def _stays_at_one(placed: Placed) -> Array:
+    """Whether p = 1 is known to be a local maximum: the slope there is r - sum of (e^H - 1)."""
+    suspended = jnp.where(placed.lower.present & ~placed.exact, placed.weight, 0)
+    odds = kept(suspended * (capped_hazard(capped_hazard(placed.lower.v)) - 1))
+    return placed.plain & (placed.failures > total(odds))
 
 
 def best_fraction(model: Failing, skip: Array) -> Found:
     """The highest interior maximum, unless one Weibull, at x = (0, 0, inf), is as high."""
-    placed, starts = model.placed, _starts(model)
-    units, one = placed.weight.sum(), jnp.array([0, 0, jnp.inf], starts.dtype)
+    placed, zero = model.placed, jnp.zeros_like(model.jacobian)
+    units, one = placed.weight.sum(axis=0), jnp.stack([zero, zero, zero + jnp.inf])
     skip |= placed.failures >= units
+    furthest = jnp.log1p(units) + jnp.where(_stays_at_one(placed), 0, _AS_GOOD_AS_ONE)
+    line = line_by_moments(rough_places(placed), placed.failure_weight, _STEEPEST / 2)
+    least = jnp.log(placed.failures / (units + 0.5))
 
     def inside(x: Array) -> Array:
-        return (jnp.abs(x[0]) < _STEEPEST) & (x[2] < jnp.log1p(units) + _AS_GOOD_AS_ONE)
+        return (jnp.abs(x[0]) < _STEEPEST) & (x[2] < furthest)
 
-    tops = from_each(model, lambda start: climb(model, start, inside, skip), starts)
-    gains = tops.value - model.loglik(one)
-    reached = jnp.where(tops.converged, gains, 0)
-    gain = jnp.maximum(reached.max(), 0)
-    x = jnp.where(gain > 0, tops.x[reached.argmax()], one)
-    unreached = jnp.any(gains > gain + 100 * model.least_gain)
-    return Found(x, gain, first_fault((unreached, Fault.LIMITED_NOT_IDENTIFIED)))
+    def from_start(best: tuple[Array, Array, Array], share: Array) -> tuple[Any, None]:
+        (x, height, highest), log_p = best, share * least
+        start = jnp.concatenate([share * line, (log_p - jnp.log(-jnp.expm1(log_p)))[None]])
+        top = climb(model, start, inside, skip)
+        x, height = choose(top.converged & (top.value > height), (top.x, top.value), (x, height))
+        return (x, height, jnp.maximum(highest, top.value)), None
+
+    plain = log_likelihood(placed, zero + 1, zero)
+    x, height, highest = scan(from_start, (one, plain, plain), jnp.array(_STARTS, zero.dtype))[0]
+    unreached = highest > height + 100 * model.least_gain
+    return Found(x, height - plain, first_fault((unreached, Fault.LIMITED_NOT_IDENTIFIED)))
+
+
+def _search(rows: Rows, frame: Frame, skip: Array) -> Found:
+    found = best_fraction(Failing.of(frame, rows), skip)
+    alone = existence_fault(rows._replace(count=rows.failure_weight)) != 0
+    return found._replace(fault=first_fault((alone, Fault.LIMITED_NOT_IDENTIFIED), found.fault))
+
+
+_search_plain, _search_general = lane_solver(_search), solver(_search)
 
 
 @stage
 @weighing(8)
-@solver
 def limited_search(rows: Rows, fit: Estimate) -> Found:
     """Of rows without zeros."""
-    found = best_fraction(Failing.of(Frame.of(fit), rows), fit.fault != 0)
-    failures = rows._replace(count=rows.failure_weight)
-    alone = existence_fault(failures) != 0
-    return found._replace(fault=first_fault((alone, Fault.LIMITED_NOT_IDENTIFIED), found.fault))
+    return (_search_plain if rows.plain else _search_general)(rows, Frame.of(fit), fit.fault != 0)
 
 
 class LimitedFields(NamedTuple):
@@ -158,9 +222,8 @@ def _fields(rows: Rows, fit: Estimate, found: Found | None) -> LimitedFields:
     x = jnp.array([0, 0, jnp.inf], zeros.dtype) if found is None else found.x
     x = jnp.append(x, safe_log(zeros) - jnp.log(jnp.where(zeros > 0, others, 1)))
     free = jnp.array([True, True, found is not None, (found is None) | (zeros > 0)])
-    solution, stderr = settled(model, Solution(model.frame, x, free.astype(x.dtype)))
+    solution, loglik, stderr = settled(model, Solution(model.frame, x, free.astype(x.dtype)))
     (law,), x = model.weibulls(solution.x), solution.x
-    loglik = model.loglik(x) + model.jacobian
     at_boundary = (found is not None) & (x[2] == jnp.inf)
     return LimitedFields(
         law.shape, law.scale, sigmoid(x[2]), sigmoid(x[3]), at_boundary, loglik, stderr, solution

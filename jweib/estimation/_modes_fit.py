@@ -119,11 +119,11 @@ def modes_kernel(
     model, known = Modes.of(found.frame, rows, codes), ~jnp.isnan(shapes) & (faults == 0)
     given = jnp.log(jnp.where(known, shapes, 1) / found.frame.slope)
     found = found._replace(x=found.x.at[::2].set(jnp.where(known, given, found.x[::2])))
-    solution, stderr = settled(model, found)
+    solution, loglik, stderr = settled(model, found)
     x = solution.x
     law = found.frame.weibull(x[::2], jnp.where(faults == 0, x[1::2], 0))
     membership = model.membership(x)
     failures = jnp.sum(membership * model.placed.weight, axis=1)
-    shape, loglik = jnp.where(known, shapes, law.shape), model.loglik(x) + model.jacobian
+    shape = jnp.where(known, shapes, law.shape)
     fields = shape, law.scale, failures, loglik, stderr, membership.T, faults, solution
     return ModesFields(*fields), fault

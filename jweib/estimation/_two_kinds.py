@@ -41,6 +41,9 @@ class TwoKinds(Compound):
     def dist(self, x: Array) -> Law:
         return Mixture._of(laws=self.weibulls(x), _shares=(sigmoid(x[4]), sigmoid(-x[4])))
 
+    def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
+        return _plain_derivatives(self.placed, x) if self.placed.plain else super().derivatives(x)
+
     def membership(self, x: Array) -> Array:
         """The chance that a unit of each row is of each kind, with the kinds along axis 0."""
         first, second = (
@@ -69,7 +72,7 @@ def start_on(placed: Placed, before: Array, run: Array, skip: Array) -> Array:
     return jnp.concatenate([first, other, jnp.log(own.sum() / weight.sum())[None]])
 
 
-def plain_derivatives(placed: Placed, x: Array) -> tuple[Array, Array, Array]:
+def _plain_derivatives(placed: Placed, x: Array) -> tuple[Array, Array, Array]:
     """The value, gradient and Hessian of `TwoKinds.loglik`, for exact and right-censored rows.
 
     With d = 1 for a failure, a row adds log sum w_k exp(d (log b_k + u_k) - e^u_k). Its gradient is

@@ -17,7 +17,7 @@ from jweib.estimation._compound import Frame, Solution, climb, from_each, rough_
 from jweib.estimation._limited_fit import Failing, best_fraction
 from jweib.estimation._mle import Estimate, maximum_from_zero
 from jweib.estimation._series import Series
-from jweib.estimation._two_kinds import RUNS, TwoKinds, failures_before, plain_derivatives, start_on
+from jweib.estimation._two_kinds import RUNS, TwoKinds, failures_before, start_on
 from jweib.model._likelihood import Placed, log_likelihood
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -77,17 +77,15 @@ def _maxima(model: TwoWeibulls, steepness: Array, skip: Array) -> Candidate:
     widest = jnp.log(steepness * placed.failures) + _BEYOND_HOPE
     rarest = jnp.log(placed.weight.sum()) + _BEYOND_HOPE
     if isinstance(model, Series):
-        start, choices, derivatives = partial(_competing_start, placed), _COMPETING_STARTS, None
+        start, choices = partial(_competing_start, placed), _COMPETING_STARTS
     else:
         start, choices = partial(start_on, placed, failures_before(placed), skip=skip), RUNS
-        plain = placed.upper is None and placed.entry is None
-        derivatives = partial(plain_derivatives, placed) if plain else None
 
     def inside(x: Array) -> Array:
         return (jnp.abs(x[0] - x[2]) < widest) & jnp.all(jnp.abs(x[4:]) < rarest)
 
     def search(choice: Array) -> Candidate:
-        top = climb(model, start(choice), inside, skip, derivatives)
+        top = climb(model, start(choice), inside, skip)
         x = _by_rising_shape(top.x)
         failures = jnp.sum(model.membership(x) * placed.failure_weight, axis=1)
         return Candidate(x, failures, jnp.where(top.converged, top.value - one, 0))
@@ -145,11 +143,10 @@ def pair_kernel(
 ) -> tuple[PairFields, Array]:
     """What is reported of the maximum at x."""
     model = kind.of(frame, rows)
-    solution, stderr = settled(model, Solution(frame, x, jnp.ones_like(x)))
+    solution, loglik, stderr = settled(model, Solution(frame, x, jnp.ones_like(x)))
     x, membership = solution.x, model.membership(solution.x)
     law = frame.weibull(x[:4:2], x[1:4:2])
     weight = sigmoid(jnp.stack([x[4], -x[4]])) if kind is TwoKinds else None
     failures = jnp.sum(membership * model.placed.failure_weight, axis=1)
-    loglik = model.loglik(x) + model.jacobian
     fields = law.shape, law.scale, weight, failures, loglik, stderr, membership.T, solution
     return PairFields(*fields), fault.astype(jnp.int32)

@@ -94,10 +94,8 @@ class ModelTestResult(Result):
 
 def _gain(rows: Rows, fit: Estimate, x: Array, found: Array, *, kind: type[Compound]) -> Array:
     model = kind.of(Frame.of(fit), rows)
-    x = settled(
-        model, Solution(model.frame, jnp.where(found, x, 0), jnp.where(found, 1, jnp.zeros_like(x)))
-    )[0].x
-    return jnp.where(found, model.loglik(x) + model.jacobian - fit.loglik, 0)
+    top = Solution(model.frame, jnp.where(found, x, 0), jnp.where(found, 1, jnp.zeros_like(x)))
+    return jnp.where(found, settled(model, top).loglik - fit.loglik, 0)
 
 
 def _doubled(rows: Rows, fit: Estimate, x: Array, gain: Array, kind: type[Compound]) -> Array:

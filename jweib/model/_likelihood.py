@@ -46,6 +46,10 @@ class Placed(NamedTuple):
     log_jacobian: Array
 
     @property
+    def plain(self) -> bool:
+        return self.upper is None and self.entry is None
+
+    @property
     def failed(self) -> Array:
         return self.exact if self.upper is None else self.exact | self.upper.present
 

@@ -25,6 +25,13 @@ def standard_error(
     return jnp.where(definite, root_of_variance(dot(gradient, solved)), jnp.nan)
 
 
+def standard_errors(information: Array) -> Array:
+    """Of every parameter, without a factorisation; infinite unless the matrix is definite."""
+    identity = jnp.eye(len(information), dtype=information.dtype)
+    inverse, definite = jax.vmap(ascent_step, in_axes=(None, 0))(information, identity)
+    return jnp.where(definite, root_of_variance(jnp.diagonal(inverse)), jnp.inf)
+
+
 def standard_axes(information: Array) -> tuple[Array, Array]:
     """Columns along which a step of 1 is one standard error; and whether every one is finite.
 

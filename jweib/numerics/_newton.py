@@ -84,17 +84,19 @@ def maximize(
     The climb is given up once `inside(x)` is false. `magnitude` is the size of the terms that
     `function` sums, which sets its rounding noise. Convergence is judged by the step and not by
     the gradient, so a function that only levels off towards infinity is never called maximised.
-    No step is longer than `stride(x)`. `derivatives` is a quicker `value_gradient_hessian`.
+    No step is longer than `stride(x)`. `derivatives` is a quicker `value_gradient_hessian`,
+    with which a last axis of `start` may hold many problems.
     """
-    eps = epsilon(start)
+    eps, lanes = epsilon(start), start.shape[1:]
+    newton = jax.vmap(ascent_step, in_axes=-1, out_axes=-1) if lanes else ascent_step
 
     def advance(s: _Climb) -> _Climb:
         x = s.x + s.length * s.step
         value, gradient, hessian = (
             derivatives(x) if derivatives else value_gradient_hessian(function, x)
         )
-        step, definite = ascent_step(-hessian, gradient)
-        size = jnp.max(jnp.abs(step) / stride(x))
+        step, definite = newton(-hessian, gradient)
+        size = jnp.max(jnp.abs(step) / stride(x), axis=0)
         noise = 64 * eps * (magnitude + jnp.abs(value))
         accepted = (value >= s.value - noise) & jnp.isfinite(value) & jnp.isfinite(size)
         converged = definite & (size <= NEWTON_VECTOR_STEP(start))
@@ -102,23 +104,20 @@ def maximize(
             x, value, step, jnp.minimum(1, 1 / size), converged, s.evaluations + 1, hessian
         )
         shortened = s._replace(length=s.length / 3, evaluations=s.evaluations + 1)
-        return choose(accepted, moved, shortened)
+        following = choose(accepted, moved, shortened)
+        return choose(climbing(s), following, s) if lanes else following
 
     def climbing(s: _Climb) -> Array:
         going = (s.evaluations < evaluations) & (s.length > _SHORTEST_STEP(start)) & inside(s.x)
         return going & ~s.converged & ~jnp.asarray(skip)
 
-    one = jnp.ones((), start.dtype)
-    first = _Climb(
-        start,
-        -jnp.inf * one,
-        0 * start,
-        one,
-        jnp.array(False),
-        jnp.int32(0),
-        0 * jnp.outer(start, start),
+    one, never, count = (
+        jnp.ones(lanes, start.dtype),
+        jnp.zeros(lanes, bool),
+        jnp.zeros(lanes, "int32"),
     )
-    last = while_loop(climbing, advance, first)
+    first = _Climb(start, -jnp.inf * one, 0 * start, one, never, count, 0 * start[:, None] * start)
+    last = while_loop(lambda s: climbing(s).any(), advance, first)
     converged = last.converged & inside(last.x)
     return Maximum(
         jnp.where(converged, last.x + last.step, last.x), last.value, converged, last.hessian
