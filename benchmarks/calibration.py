@@ -11,6 +11,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+import compound
 import numpy as np
 import tails
 from designs import LOC, SHAPE, Rng, Sampler, sampler, truths
@@ -202,7 +203,16 @@ def overlap() -> str:
     return grid({"`entropy_overlap`, nominal 10%": measure}, by_size((10, 20), loc=LOC))
 
 
-SECTIONS = [*tails.SECTIONS, tests, censoring, ties, rounded, three_tests, overlap]
+SECTIONS = [
+    *tails.SECTIONS,
+    *compound.SECTIONS,
+    tests,
+    censoring,
+    ties,
+    rounded,
+    three_tests,
+    overlap,
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -115,3 +115,23 @@ def libraries() -> dict[str, Callable[[np.ndarray], float] | None]:
         "predictr": _predictr,
     }
     return {name: f if importlib.util.find_spec(name.lower()) else None for name, f in fits.items()}
+
+
+def surpyval_mixture(x: np.ndarray) -> float:
+    """The log-likelihood of its estimate, by SciPy."""
+    import surpyval
+
+    model = surpyval.MixtureModel(dist=surpyval.Weibull, m=2)
+    model.fit(x)
+    scales, shapes = np.transpose(model.params)
+    return np.log(stats.weibull_min.pdf(x[:, None], shapes, scale=scales) @ model.w).sum()
+
+
+def surpyval_limited(data: Any) -> float:
+    import surpyval
+
+    failed = data.event == 1
+    model = surpyval.Weibull.fit(data.time, c=1 - failed, lfp=True)
+    law = stats.weibull_min(model.params[1], scale=model.params[0])
+    seen = np.where(failed, model.p * law.pdf(data.time), 1 - model.p * law.cdf(data.time))
+    return np.log(seen).sum()

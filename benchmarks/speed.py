@@ -321,6 +321,29 @@ def calibrated_bounds() -> Iterator[Row]:
     )
 
 
+def compound_fits() -> Iterator[Row]:
+    if peers.libraries()["SurPyval"] is None:
+        return
+    parts = [jweib.Weibull(2.0, 100.0), jweib.Weibull(5.0, 550.0)]
+    mixed = jweib.Mixture(parts, [0.4, 0.6]).sample(0, (256, 100))
+    limited, ends = jweib.Limited(parts[0], 0.4), jweib.Weibull(4.0, 300.0)
+    data = jweib.life_test(limited, 0, (20_000, 100), censor=ends)
+
+    def no_lower(ours: Any, theirs: Any) -> str:
+        """Both are log-likelihoods, of the same samples."""
+        gain = np.asarray(ours)[: len(theirs)] - theirs
+        if not (np.all(gain > -1e-6) and np.median(gain) < 0.01):
+            raise SystemExit(f"the log-likelihoods differ by {gain}")
+        return f"log-likelihood higher by {gain.min():.0e} to {gain.max():.0e}"
+
+    ours = (lambda: jweib.fit_mixture(mixed).loglik), len(mixed)
+    theirs = (lambda: np.array([peers.surpyval_mixture(x) for x in mixed[:2]])), 2
+    yield race("mixture, n = 100", "SurPyval", ours, theirs, no_lower, 200, 5)
+    ours = (lambda: jweib.fit_limited(data).loglik), len(data)
+    theirs = (lambda: np.array([peers.surpyval_limited(data[i]) for i in range(8)])), 8
+    yield race("limited population, n = 100", "SurPyval", ours, theirs, no_lower, 2000, 7)
+
+
 def cold_start() -> Iterator[Row]:
     if peers.libraries()["SurPyval"] is None:
         return
@@ -394,6 +417,7 @@ GROUPS = (
     dearer_jobs,
     calibrated_bounds,
     relative_costs,
+    compound_fits,
     cold_start,
 )
 

@@ -54,6 +54,48 @@ def distribution(x):
     )
 
 
+def composed_law(x):
+    kinds = jweib.Mixture([jweib.LogNormal(2.0, x[0] / 20), Weibull(0.7, x[1])], [0.6, 0.4])
+    parts = [kinds, jweib.Limited(jweib.LogLogistic(3.0, x[2]), x[3] / 20, 0.1), Weibull(2.0, 9.0)]
+    return jweib.System(parts, needed=2).sf(x[4]), kinds.quantile(0.3), kinds.remaining(x[5]).pdf(2)
+
+
+def two_kinds(x):
+    """The earlier half, drawn out over several powers of ten."""
+    return jnp.where(x < 12, x * jnp.exp(x - 12), x)
+
+
+def mixture(x):
+    result = jweib.fit_mixture(censored(two_kinds(x)))
+    return fields(result, "shape", "weight", "loglik", "stderr")
+
+
+def limited(x):
+    failed = np.arange(len(x)) % 4 != 1
+    result = jweib.fit_limited(LifeData(x * np.where(failed, 1, 1.8).astype(x.dtype), failed))
+    return fields(result, "shape", "fraction"), result.interval("fraction").low
+
+
+def zero_inflated(x):
+    result = jweib.fit_zero_inflated(LifeData(x * (x > 9).astype(x.dtype), count=x / 10))
+    median = result.interval("quantile", at=0.5, alternative="greater")
+    return (
+        fields(result, "scale", "zero_fraction"),
+        median.low,
+        result.interval("zero_fraction").low,
+    )
+
+
+def modes(x):
+    result = jweib.fit_modes(censored(x), np.arange(len(x)) % 3 - 1, shape=[x[0] / 5, None])
+    return result.shape, result.scale, result.incidence(x[1])
+
+
+def curve(data):
+    result = jweib.nonparametric(data)
+    return result.sf(np.array([10.0, 14.5])), result.time[0], result.at_risk[1], result.loglik
+
+
 def regression(x):
     result = jweib.regress(censored(x), x[::-1])
     return result.coef, result.stderr, result.interval(20.0, at=0.1).low, result.predict(5.0).scale
@@ -113,6 +155,10 @@ SMOOTH = {
     "fit/intervals": lambda x: fields(jweib.fit(inspected(x)), "shape", "scale", "loglik"),
     "fit/unbiased": lambda x: jweib.fit(censored(x), method="unbiased").shape,
     "fit/rank": lambda x: jweib.fit(censored(x), method="rank").scale,
+    "fit/moments": lambda x: fields(
+        jweib.fit(LifeData(x, count=x / 10), method="moments"), "shape", "scale"
+    ),
+    "fit/known scale": lambda x: fields(jweib.fit(truncated(x), scale=x[0]), "shape", "stderr"),
     "fit3": lambda x: fields(jweib.fit3(x), "shape", "scale", "loc", "loglik"),
     "fit3/min_loc": lambda x: fields(jweib.fit3(x, min_loc=x[0] / 2.3), "shape", "scale", "loc"),
     "interval/rstar": lambda x: bounds(censored(x), "quantile", at=0.1, method="rstar"),
@@ -141,6 +187,23 @@ SMOOTH = {
     "regress": regression,
     "regress/rstar": regression_rstar,
     "fit_model": model,
+    "Law": composed_law,
+    "fit_mixture": mixture,
+    "fit_competing": lambda x: fields(jweib.fit_competing(two_kinds(x)), "shape", "failures"),
+    "fit_limited": limited,
+    "fit_zero_inflated": zero_inflated,
+    "fit_modes": modes,
+    "nonparametric": lambda x: [
+        field[..., :5]
+        for field in fields(
+            jweib.nonparametric(
+                LifeData(x, np.arange(len(x)) % 4 != 1, x / 10, x / 2.3),
+                modes=np.arange(len(x)) % 3,
+            ),
+            *("time", "reliability", "low", "incidence"),
+        )
+    ],
+    "nonparametric/turnbull": lambda x: curve(truncated(x)),
     "simulate": study,
     "power": rejections,
     "selection_probability": selection,
@@ -164,6 +227,8 @@ def resampled(**options):
             jweib.equal_shape_test([x[:6], x[6:]], **options)
         ),
         "entropy_test": lambda x: with_pvalue(jweib.entropy_test(x, **options)),
+        "model_test": lambda x: with_pvalue(jweib.model_test(two_kinds(x), "competing", **options)),
+        "compare_laws": lambda x: jweib.compare_laws(x, **options).b10[1],
         "life_test": censoring,
     }
 

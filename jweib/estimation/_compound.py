@@ -7,11 +7,12 @@ log slope and the location of each line, and any others are logits.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import gammaln
 
 from jweib.estimation._mle import Estimate
 from jweib.model._law import Law
@@ -101,6 +102,8 @@ def model_class(cls: _Model) -> _Model:
 class Compound:
     """A model and the rows of one sample."""
 
+    spiky: ClassVar[bool] = False
+    """Whether the likelihood has spikes, as it does for two parts without labels."""
     frame: Frame
     placed: Placed
     jacobian: Array
@@ -116,12 +119,16 @@ class Compound:
         """On the axis y."""
         raise NotImplementedError
 
-    def dist(self, x: Array) -> Law:
-        """In time."""
+    def log_mean(self, x: Array) -> Array:
+        """Of the life, in the frame's unit."""
         raise NotImplementedError
 
-    def weibulls(self, x: Array) -> tuple[Weibull, ...]:
-        return tuple(self.frame.weibull(line.log_slope, line.location) for line in self.lines(x))
+    def log_means(self, x: Array) -> list[Array]:
+        """That of each line."""
+        slope, offset, _ = self.frame
+        spreads = [jnp.exp(-line.log_slope) / slope for line in self.lines(x)]
+        pairs = zip(self.lines(x), spreads, strict=True)
+        return [(line.location + offset) / slope + gammaln(1 + c) for line, c in pairs]
 
     def level(self, x: Array, y: Array) -> Array:
         return self.law(x)._level(y)

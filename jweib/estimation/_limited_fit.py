@@ -26,7 +26,7 @@ from jweib.estimation._likelihood_equations import existence_fault
 from jweib.estimation._mle import Estimate, maximum_from_zero
 from jweib.model._law import Law
 from jweib.model._likelihood import Placed, is_zero_failure, log_likelihood
-from jweib.model._limited import Immortal, Limited
+from jweib.model._limited import Immortal
 from jweib.model._mixture import Mixture
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -122,9 +122,9 @@ class WithZeros(Failing):
         zeros = jnp.sum(jnp.where(is_zero_failure(rows), rows.weight, 0))
         return cls(frame, placed, jacobian, zeros, jnp.sum(jnp.where(seen, placed.weight, 0)))
 
-    def dist(self, x: Array) -> Law:
-        (law,) = self.weibulls(x)
-        return Limited._of(law=law, fraction=sigmoid(x[2]), zero_fraction=sigmoid(x[3]))
+    def log_mean(self, x: Array) -> Array:
+        """If p is 1."""
+        return self.log_means(x)[0] + log_sigmoid(-x[3])
 
     def level(self, x: Array, y: Array) -> Array:
         law, shares = self.law(x), (sigmoid(x[3]), sigmoid(-x[3]))
@@ -223,7 +223,8 @@ def _fields(rows: Rows, fit: Estimate, found: Found | None) -> LimitedFields:
     x = jnp.append(x, safe_log(zeros) - jnp.log(jnp.where(zeros > 0, others, 1)))
     free = jnp.array([True, True, found is not None, (found is None) | (zeros > 0)])
     solution, loglik, stderr = settled(model, Solution(model.frame, x, free.astype(x.dtype)))
-    (law,), x = model.weibulls(solution.x), solution.x
+    x = solution.x
+    law = model.frame.weibull(x[0], x[1])
     at_boundary = (found is not None) & (x[2] == jnp.inf)
     return LimitedFields(
         law.shape, law.scale, sigmoid(x[2]), sigmoid(x[3]), at_boundary, loglik, stderr, solution

@@ -4,7 +4,7 @@ With exact failures of known modes the likelihood splits, and each mode is fitte
 as suspensions. Intervals and unrecorded modes couple them, and those fits are then only the start.
 """
 
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,7 @@ _STEEPEST = 12.0
 
 @model_class
 class Modes(Series):
+    spiky: ClassVar[bool] = False
     codes: Array
     """Each row's mode, or -1."""
 

@@ -1,6 +1,7 @@
 """Weibull risks that compete, and which of them caused each failure."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -16,10 +17,20 @@ _NODES = 96  # good to 1e-10 while no shape is 20 times another
 _SPENT = 40.0  # a cumulative hazard that leaves nothing, and a level that far down adds nothing
 
 
+def _nodes(risks: Line, top: Array, length: Array) -> tuple[Array, Array]:
+    """Places below `top`, crowded where the steepest risk acts; and log weights in its widths."""
+    points, weights = (x.reshape(-1, *[1] * top.ndim) for x in unit_interval(_NODES, top.dtype))
+    steepest = jnp.exp(risks.log_slope.max(axis=0))
+    span = jnp.arcsinh(length * steepest)
+    return top - jnp.sinh(points * span) / steepest, jnp.log(
+        weights * span * jnp.cosh(points * span)
+    )
+
+
 def log_causes_within(lines: Sequence[Line], lower: Mark, upper: Array) -> Array:
     """For a failure between two places, the log of each risk's share of the integral of h S.
 
-    The risks lie along axis 0. Nodes crowd towards the end, where the steepest risk acts.
+    The risks lie along axis 0.
     """
     log_slopes, locations = (
         jnp.stack([jnp.broadcast_to(getattr(line, name), upper.shape) for line in lines])
@@ -29,24 +40,28 @@ def log_causes_within(lines: Sequence[Line], lower: Mark, upper: Array) -> Array
     fixed, start = lax.stop_gradient((risks, lower.v))
     before = jnp.where(lower.present, capped_hazard(fixed._level(start)), 0)
     spent = fixed._time_at(jnp.log(1.001 * before + _SPENT)).min(axis=0)
-    top, slopes = jnp.minimum(upper, spent), jnp.exp(fixed.log_slope)
-    reach = _SPENT / slopes.min(axis=0)
+    top, reach = jnp.minimum(upper, spent), _SPENT * jnp.exp(-fixed.log_slope.min(axis=0))
     length = jnp.where(lower.present, jnp.minimum(top - lower.v, reach), reach)
-    points, weights = (x.reshape(-1, *[1] * upper.ndim) for x in unit_interval(_NODES, top.dtype))
-    s = points * jnp.arcsinh(length * slopes.max(axis=0))
-    y = (top - jnp.sinh(s) / slopes.max(axis=0))[:, None]
-    log_weight = jnp.log(weights * jnp.cosh(s))[:, None]
+    y, log_weight = (x[:, None] for x in _nodes(fixed, top, length))
     terms = log_weight + risks._ln_hazard(y) + risks._ln_sf(y).sum(axis=1, keepdims=True)
     return log_softmax(logsumexp(terms, axis=0), axis=0)
 
 
 @model_class
 class Series(Compound):
+    spiky: ClassVar[bool] = True
+
     def law(self, x: Array) -> Law:
         return System._of(laws=self.lines(x), needed=len(x) // 2)
 
-    def dist(self, x: Array) -> Law:
-        return System._of(laws=self.weibulls(x), needed=len(x) // 2)
+    def log_mean(self, x: Array) -> Array:
+        """The integral of the reliability over time."""
+        risks, (slope, offset, _) = Line(x[::2, None], x[1::2, None]), self.frame
+        fixed = lax.stop_gradient(risks)
+        top, median = (fixed._time_at(jnp.log(h) + 0 * slope).min() for h in (2 * _SPENT, 1.0))
+        y, log_weight = _nodes(fixed, top, top - median + _SPENT * slope)
+        terms = log_weight + (y + offset) / slope + risks._ln_sf(y).sum(axis=0)
+        return logsumexp(terms) - jnp.log(slope) - fixed.log_slope.max()
 
     def log_causes(self, x: Array) -> Array:
         """The log of the chance that each risk, along axis 0, caused the failure of each row."""

@@ -1,6 +1,7 @@
 """A mixture of two Weibull laws: its likelihood, its quick derivatives, and where to start."""
 
 import itertools
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from jweib.model._likelihood import Placed, law_terms
 from jweib.model._mixture import Mixture
 from jweib.numerics._elementary import log_positive
 from jweib.numerics._linear import dot
+from jweib.numerics._logs import log_sum
 from jweib.runtime._sorting import sorting_order
 from jweib.runtime._vectors import kept
 
@@ -35,11 +37,13 @@ _STEEPEST_START = np.log(20.0).item()  # beside the other component
 class TwoKinds(Compound):
     """x is two lines, then the logit of the first one's weight."""
 
+    spiky: ClassVar[bool] = True
+
     def law(self, x: Array) -> Law:
         return Mixture._of(laws=self.lines(x), _shares=(sigmoid(x[4]), sigmoid(-x[4])))
 
-    def dist(self, x: Array) -> Law:
-        return Mixture._of(laws=self.weibulls(x), _shares=(sigmoid(x[4]), sigmoid(-x[4])))
+    def log_mean(self, x: Array) -> Array:
+        return log_sum(self.log_means(x), (sigmoid(x[4]), sigmoid(-x[4])))
 
     def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
         return _plain_derivatives(self.placed, x) if self.placed.plain else super().derivatives(x)

@@ -11,7 +11,7 @@ from jweib.numerics._loops import fori_loop, while_loop
 from jweib.numerics._roots import choose
 from jweib.numerics._tolerances import NEWTON_VECTOR_STEP, Tolerance, epsilon
 
-_MAX_EVALUATIONS = 300
+MAX_EVALUATIONS = 300
 _SHORTEST_STEP = Tolerance(2)  # as a share of Newton's, which may itself be 1 / epsilon too long
 
 
@@ -77,7 +77,8 @@ def maximize(
     skip: Array | bool = False,
     derivatives: Callable[[Array], tuple[Array, Array, Array]] | None = None,
     stride: Callable[[Array], Array] = lambda x: 1 + jnp.abs(x),
-    evaluations: int = _MAX_EVALUATIONS,
+    evaluations: int = MAX_EVALUATIONS,
+    enough: float = 0.0,
 ) -> Maximum:
     """Climb by damped Newton steps from `start`, whose coordinates should be of order one.
 
@@ -85,7 +86,8 @@ def maximize(
     `function` sums, which sets its rounding noise. Convergence is judged by the step and not by
     the gradient, so a function that only levels off towards infinity is never called maximised.
     No step is longer than `stride(x)`. `derivatives` is a quicker `value_gradient_hessian`,
-    with which a last axis of `start` may hold many problems.
+    with which a last axis of `start` may hold many problems. Where only the height matters, a step
+    that promises less than `enough` also ends the climb.
     """
     eps, lanes = epsilon(start), start.shape[1:]
     newton = jax.vmap(ascent_step, in_axes=-1, out_axes=-1) if lanes else ascent_step
@@ -100,6 +102,8 @@ def maximize(
         noise = 64 * eps * (magnitude + jnp.abs(value))
         accepted = (value >= s.value - noise) & jnp.isfinite(value) & jnp.isfinite(size)
         converged = definite & (size <= NEWTON_VECTOR_STEP(start))
+        if enough:
+            converged |= definite & (jnp.sum(gradient * step, axis=0) < enough)
         moved = _Climb(
             x, value, step, jnp.minimum(1, 1 / size), converged, s.evaluations + 1, hessian
         )

@@ -1,7 +1,7 @@
 """Wald and likelihood bounds on any function of the parameters of a user's model."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from jweib.runtime._precision import Verbatim
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _Model:
+    rugged: ClassVar[bool] = False
     rows: Rows
     params: Any
     closures: tuple[list[Any], list[Any]]

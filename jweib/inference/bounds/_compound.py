@@ -5,7 +5,7 @@ cannot be followed as far as the bound, as when it runs into a spike, that side 
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -35,7 +35,8 @@ from jweib.runtime._tiling import solver
 
 _BARRIER = Tolerance(0.6)  # in units; it keeps a logit finite, and moves a bound by about as much
 _FIRST_LEVEL, _LAST_LEVEL = -36.0, 3.6  # outside these, a line has no mass in float64
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _STILL_MOVING = 20, 1e-3
+_LEEWAY = 2.5  # in logs: how far a shape, or the odds of a weight, go before they are held back
 
 
 @jax.tree_util.register_dataclass
@@ -43,6 +44,7 @@ _MOST_ROUNDS = 40
 class _Subject:
     """Each function is on a scale that covers the real line."""
 
+    rugged: ClassVar[bool] = True
     model: Compound
     solution: Solution
     function: str = field(metadata={"static": True})
@@ -51,16 +53,23 @@ class _Subject:
     def failures(self) -> Array:
         return self.model.placed.failures
 
+    @jax.jit
     def loglik(self, x: Array) -> Array:
         barrier = _BARRIER(x) * self.model.barrier(self.solution.whole(x))
-        return self.solution.loglik(self.model, x) + barrier
+        value = self.solution.loglik(self.model, x) + barrier
+        if self.function == "parameter" or not self.model.spiky:
+            return value
+        # A spike could make any life plausible. Every other parameter is a log slope or a logit.
+        excess = jnp.abs(x - self.solution.x)[::2] - _LEEWAY
+        return value - jnp.sum(jnp.maximum(excess, 0) ** 3)
 
+    @jax.jit
     def value(self, x: Array, at: Array) -> Array:
         x = self.solution.whole(x)
         if self.function == "level":
             return self.model.level(x, at)
         if self.function == "mean":
-            return jnp.log(self.model.dist(x)._mean() / self.model.frame.unit)
+            return self.model.log_mean(x)
         return x[at.astype(jnp.int32)]
 
 
@@ -113,13 +122,14 @@ def _quantile_search(problem: Problem, level: Array, z: Array) -> _Round:
     """
 
     def advance(last: _Round) -> _Round:
-        found = crossing(tethered_profile(replace(problem, at=last.y)), -z).point
-        met = jnp.isfinite(found.coordinate)
-        steps = jnp.where(met, found.nuisance, 0)
+        found = crossing(tethered_profile(replace(problem, at=last.y)), -z)
+        steps = jnp.where(jnp.isfinite(found.point.coordinate), found.point.nuisance, found.beyond)
         y, side = _place_of(problem, steps, level)
-        change = jnp.abs(y - last.y) / (1 + jnp.abs(y))
+        # Only a jump in the profile takes it back, unless it is still seeking the law's mass.
+        change = jnp.where(last.side == 0, jnp.sign(z) * (y - last.y), jnp.abs(y - last.y))
+        change /= 1 + jnp.abs(y)
         moved = _Round(y, side, steps, change, last.rounds + 1)
-        return choose(met & jnp.isfinite(y), moved, last._replace(side=jnp.sign(z), change=0 * y))
+        return choose(jnp.isfinite(y), moved, last._replace(side=jnp.sign(z), change=0 * y))
 
     def going(last: _Round) -> Array:
         return (last.change > NOISY_NEWTON_STEP(z)) & (last.rounds < _MOST_ROUNDS)
@@ -128,7 +138,7 @@ def _quantile_search(problem: Problem, level: Array, z: Array) -> _Round:
         *_place_of(problem, problem.origin, level), problem.origin, 1 + 0 * z, jnp.int32(0)
     )
     last = while_loop(going, advance, first)
-    return last._replace(side=jnp.where(last.rounds < _MOST_ROUNDS, last.side, jnp.sign(z)))
+    return last._replace(side=jnp.where(last.change < _STILL_MOVING, last.side, jnp.sign(z)))
 
 
 def _lagrange(unknown: Array, problem: Problem, level: Array, z: Array) -> Array:

@@ -15,12 +15,13 @@ from jax import Array, lax
 
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._linear import dot
-from jweib.numerics._newton import ascent_step, maximize
+from jweib.numerics._newton import MAX_EVALUATIONS, ascent_step, maximize
 from jweib.numerics._roots import choose, find_root, solve
 from jweib.numerics._tolerances import HALF_THE_DIGITS, NOISY_NEWTON_STEP, Tolerance, epsilon
 from jweib.runtime._tiling import solver
 
 _ENDLESS = 1e6  # standard errors, beyond which a bound is infinite
+_RUGGED_EVALUATIONS = 60
 FAR = 30.0
 """Standard errors, beyond which a profile that cannot be followed is taken to be endless."""
 _MISSED_CONTOUR = Tolerance(0.25)  # in deviance: further off, the search closed on a jump
@@ -52,6 +53,8 @@ class Profile(NamedTuple):
     """The same for the nuisance."""
     overflow: Array | float = jnp.inf
     """The infinity towards which a scalar nuisance makes the likelihood overflow."""
+    rugged: bool = False
+    """Whether a vector nuisance may lie on a plateau, or climb a spike for ever."""
 
 
 def signed_root(drop: Array, side: Array) -> Array:
@@ -88,6 +91,8 @@ def _best_vector(profile: Profile, coordinate: Array, start: Array) -> tuple[Arr
         jnp.where(warm >= cold, start - first, 0),
         inside=lambda shift: jnp.all(jnp.abs(shift) < profile.room),
         magnitude=profile.failures,
+        enough=epsilon(first) * profile.rugged,
+        evaluations=_RUGGED_EVALUATIONS if profile.rugged else MAX_EVALUATIONS,
     )
     # Along a ridge the steps never end, though nothing is left to gain.
     score = jax.grad(height)(best.x)
@@ -100,6 +105,8 @@ class Crossing(NamedTuple):
     """Its coordinate is infinite if the statistic never gets to z, and NaN if the search failed."""
     furthest: Array
     """The nuisance at the last point found short of z."""
+    beyond: Array
+    """And at the last one past z, or NaN. If the profile jumps over z, these are its two sides."""
 
 
 class _Trial(NamedTuple):
@@ -110,6 +117,7 @@ class _Trial(NamedTuple):
     trusted: Array
     start: Array
     furthest: Array
+    beyond: Array
 
     def lost(self, z: Array) -> Array:
         """Whether the profile can be followed no further, though it has not reached z."""
@@ -144,10 +152,11 @@ def crossing(profile: Profile, z: Array) -> Crossing:
             trusted,
             jnp.where(trusted, start, furthest),
             furthest,
+            jnp.where(trusted & ((statistic - z) * x > 0), nuisance, last.beyond),
         )
         return jnp.where(trial.lost(z), jnp.nan, statistic - z), slope, trial
 
-    opening = _Trial(z, first, z, z * jnp.nan, jnp.array(True), first, first)
+    opening = _Trial(z, first, z, z * jnp.nan, jnp.array(True), first, first, first * jnp.nan)
     found = find_root(excess, z, tolerance=HALF_THE_DIGITS(z), limit=_ENDLESS, state=opening)
     last: _Trial = found.state
     noise = _MISSED_CONTOUR(z) + 16 * epsilon(z) * (jnp.abs(height) + profile.failures)
@@ -155,7 +164,7 @@ def crossing(profile: Profile, z: Array) -> Crossing:
     met = found.converged & (jnp.isinf(found.x) | (last.trusted & (gap <= noise)))
     otherwise = jnp.where(last.lost(z) & (jnp.abs(last.x) > FAR), last.x * jnp.inf, jnp.nan)
     coordinate = jnp.where(met, centre + found.x * spread, otherwise)
-    return Crossing(Point(coordinate, last.nuisance), last.furthest)
+    return Crossing(Point(coordinate, last.nuisance), last.furthest, last.beyond)
 
 
 Builder = Callable[..., Profile]

@@ -6,7 +6,7 @@ the function's profile, and c serves only to walk along that.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,9 @@ _AT_REST = 1e-4  # of its slope at the estimate: a function as flat as this has 
 
 class Subject(Protocol):
     """A pytree that has a log-likelihood and a function of the same vector of parameters."""
+
+    rugged: ClassVar[bool]
+    """Whether the likelihood has plateaus and several maxima, so that its profile may jump."""
 
     @property
     def failures(self) -> Array: ...
@@ -78,7 +81,8 @@ def tethered_profile(problem: Problem) -> Profile:
         return signed_root(height - problem.loglik(point.nuisance), point.coordinate)
 
     top, spread = Point(jnp.zeros_like(unit), origin), jnp.full_like(unit, 1 + _SLACK**2)
-    return Profile(tethered, top, spread, problem.subject.failures, statistic)
+    subject = problem.subject
+    return Profile(tethered, top, spread, subject.failures, statistic, rugged=subject.rugged)
 
 
 def likelihood_bound(problem: Problem, z: Array) -> Array:
@@ -94,4 +98,6 @@ def likelihood_bound(problem: Problem, z: Array) -> Array:
         beyond = jnp.where((value - end) * (beyond - end) <= 0, end, beyond)
     far = jnp.maximum(jnp.abs(value - fixed.value(fixed.origin)) / unit, jnp.abs(last).max()) > FAR
     limit = jnp.where(resting, beyond, jnp.where(far, jnp.inf * lax.stop_gradient(z), jnp.nan))
+    if problem.subject.rugged:  # the far side of a jump is a safe bound
+        limit = jnp.where(jnp.isnan(found.beyond[0]), jnp.nan, fixed.value(found.beyond))
     return jnp.where(met | (z == 0), bound, limit)
