@@ -38,10 +38,11 @@ class LifeData:
     LifeData(4 rows, 24 units, 4 failures)
     """
 
-    __slots__ = ("_origin", "_rows")
+    __slots__ = ("_modes", "_origin", "_rows")
     _rows: Rows | Ragged
     _origin: Origin | None
-    """Absent from older pickles."""
+    _modes: np.ndarray | None
+    """These two are absent from older pickles."""
 
     def __init__(
         self,
@@ -51,7 +52,7 @@ class LifeData:
         entry: ArrayLike | None = None,
     ) -> None:
         self._rows = checked(as_rows(time, event=event, count=count, entry=entry))
-        self._origin = origin_of(time)
+        self._origin, self._modes = origin_of(time), None
 
     @classmethod
     def intervals(
@@ -166,6 +167,15 @@ class LifeData:
         return self._rows.labels if isinstance(self._rows, Ragged) else None
 
     @property
+    def modes(self) -> np.ndarray | None:
+        """Each row's failure mode, if the data were read with `mode=`.
+
+        It is None for a suspension, and for a failure with no recorded mode. The labels do not
+        pass into or out of a JAX transform.
+        """
+        return getattr(self, "_modes", None)
+
+    @property
     def time(self) -> Numeric:
         """Each row's failure or suspension time; for an interval, its lower end."""
         return self._table.time
@@ -217,7 +227,11 @@ class LifeData:
             raise IndexError(f"index {index} is out of range for a length of {len(self)}")
         rows = jax.tree.map(jnp.asarray, self._table) if is_traced(index) else self._table
         rows = jax.tree.map(lambda column: column[index], rows)
-        return from_rows(rows if rows.time.ndim else jax.tree.map(lambda x: x[None], rows))
+        data = from_rows(rows if rows.time.ndim else jax.tree.map(lambda x: x[None], rows))
+        if self.modes is None or is_traced(index):
+            return data
+        places = np.arange(self.modes.size).reshape(self.modes.shape)[index]
+        return with_modes(data, self.modes.ravel()[np.atleast_1d(places)])
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("LifeData is no array; take its .time")
@@ -249,8 +263,15 @@ or a `LifeData`."""
 
 def from_rows(rows: Rows | Ragged, origin: Origin | None = None) -> LifeData:
     data = object.__new__(LifeData)
-    data._rows, data._origin = rows, origin
+    data._rows, data._origin, data._modes = rows, origin, None
     return data
+
+
+def with_modes(data: LifeData, modes: np.ndarray | None) -> LifeData:
+    """The same rows, with an object array of their failure modes."""
+    labelled = from_rows(data._rows, origin_of_data(data))
+    labelled._modes = modes
+    return labelled
 
 
 def ragged_of(data: Any) -> Ragged | None:

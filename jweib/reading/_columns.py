@@ -15,7 +15,8 @@ from jweib.reading._draft import ColumnChoice, Draft, Request
 from jweib.reading._grid import Grid
 from jweib.reading._layouts import choose_layout
 from jweib.reading._leftovers import account_for_columns, is_units
-from jweib.reading._lives import columns_of
+from jweib.reading._lives import columns_of, lives_of
+from jweib.reading._modes import read_modes
 from jweib.reading._numbers import as_text
 from jweib.reading._spare_rows import check_last_value, refuse_summaries, rows_to_keep
 from jweib.reading._table import find_table
@@ -23,7 +24,7 @@ from jweib.reading._values import Values, decimal_mark
 from jweib.reading._workbook import split_workbook
 from jweib.runtime._errors import DataError
 
-_NOT_NUMBERS = "event", "by", "truncation", "start", "end", "as_of", "units"
+_NOT_NUMBERS = "event", "by", "mode", "truncation", "start", "end", "as_of", "units"
 
 
 class Columns(NamedTuple):
@@ -35,6 +36,7 @@ class Columns(NamedTuple):
     labels: list[str] | None
     notes: list[str]
     doubts: list[str]
+    modes: np.ndarray | None = None
 
 
 def _labels(column: Column, account: Account) -> np.ndarray:
@@ -65,10 +67,13 @@ def _interpret(grid: Grid, request: Request, decimal: str | None, account: Accou
     if decimal == ",":
         account.note("decimal commas")
     for role, column in sorted(draft.roles.items(), key=lambda item: item[1].index):
-        if role not in ("event", "by"):
+        if role not in ("event", "by", "mode"):
             account.note(f"{role.replace('_', ' ')} from {column.name}")
     values = Values(decimal, account)
-    columns, lives = columns_of(draft, layout, values)
+    lives, modes = lives_of(draft, layout, values), None
+    if "mode" in draft.roles:
+        lives, modes = read_modes(draft, layout, lives)
+    columns = columns_of(draft, layout, values, lives)
     for column in draft.free(is_units):
         values.hold_to_one_unit(column)
     check_last_value(draft, lives)
@@ -77,7 +82,7 @@ def _interpret(grid: Grid, request: Request, decimal: str | None, account: Accou
     )
     account_for_columns(draft, layout, lives)
     lines = draft.table.lines[lives.rows]
-    return Columns("", columns, lines, labels, account.notes, account.doubts)
+    return Columns("", columns, lines, labels, account.notes, account.doubts, modes)
 
 
 def _grid(path: Any, sheet: str | int | None, account: Account, **text: str | None) -> Grid:
@@ -105,7 +110,7 @@ def read_columns(
     ignore: str | int | Sequence[str | int] | None = (),
     **choices: ColumnChoice,
 ) -> Columns:
-    """`choices` name the columns: time, event, count, lower, upper, entry, start, end and by."""
+    """`choices` name the columns: time, event, count, lower, upper, entry, start, end, mode, by."""
     if not (hasattr(path, "read") or isinstance(path, str | os.PathLike)):
         raise DataError(f"path must be a path, '-' or an open file, not {type(path).__name__}")
     if decimal not in (None, ".", ","):

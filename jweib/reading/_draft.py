@@ -65,10 +65,16 @@ def ambiguous(role: str, columns: Sequence[Column], advice: str = "") -> DataErr
 
 
 class Draft:
+    modes_are_status = False
+    """Whether the caller named one column as both."""
+
     def __init__(self, table: Table, request: Request, account: Account) -> None:
         self.table, self.request, self.account = table, request, account
         choices = {role: choice for role, choice in request.choices.items() if choice is not None}
         self.roles = {r: _locate(table, c, r) for r, c in choices.items() if c != "none"}
+        if "mode" in self.roles and self.roles["mode"] is self.roles.get("event"):
+            del self.roles["event"], choices["event"]
+            self.modes_are_status = True
         self.chosen, self.settled = set(self.roles), set(choices)
         self.ignored = [_locate(table, choice, "ignore") for choice in request.ignore]
         if len({*self.roles.values(), *self.ignored}) < len(self.roles) + len(set(self.ignored)):
@@ -87,6 +93,8 @@ class Draft:
         ]
 
     def is_open(self, role: str) -> bool:
+        if role == "event" and self.modes_are_status:
+            return False
         return role not in self.settled and role not in self.roles
 
     def take(self, role: str, columns: Sequence[Column], *, sure: bool = True) -> None:

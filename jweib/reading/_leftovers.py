@@ -170,7 +170,7 @@ def _check_time(draft: Draft, time: Column) -> None:
 def _doubt(draft: Draft, column: Column, role: str, flag: str, effect: str = "") -> None:
     draft.account.doubt(
         f"{column.name} could be the {role}, but is not used{effect};"
-        f" give --{flag} {column.flag}, or --ignore {column.flag}"
+        f" give --{flag} {column.flag}, or --ignore {column.flag}{status.mode_advice(column)}"
     )
 
 

@@ -31,7 +31,7 @@ def _kinds(draft: Draft) -> np.ndarray | None:
     failed, sections = draft.request.failed, draft.table.sections
     if "event" in draft.roles:
         return read_status(draft.roles["event"], failed, "event" in draft.chosen, draft.account)
-    if failed is not None:
+    if failed is not None and "mode" not in draft.roles:
         raise DataError("--failed was given but there is no status column; give --event COLUMN")
     if not sections:
         return None
@@ -58,7 +58,7 @@ def _times(draft: Draft, values: Values) -> Lives:
         draft.account.note(f"censoring from the marks or bands in {column.name}")
         _note_bands(draft, column, spans)
     if kinds is None:
-        if high is low:
+        if high is low and "mode" not in draft.roles:
             draft.account.note("no status column, so every row is a failure")
         return Lives(low, high)
     exact, running = low == high, kinds == Kind.RUNNING
@@ -202,8 +202,9 @@ def _dates(draft: Draft, _: Values) -> Lives:
     roles["start"].refuse(np.isnan(start), "is not a date")
     if kinds is None:
         kinds = np.where(unended, Kind.RUNNING, Kind.FAILED)
-        draft.account.note("no status column, so every row with an end date is a failure")
-        if has(last.title, "sighting") and draft.is_open("event"):
+        unless = ", unless its mode says otherwise" if "mode" in roles else ""
+        draft.account.note(f"no status column, so every row with an end date is a failure{unless}")
+        if has(last.title, "sighting") and draft.is_open("event") and "mode" not in roles:
             draft.account.doubt(
                 f"each date in {last.name} was taken as a failure, but the unit may have run on;"
                 " add a status column, or give --event none to confirm that"
@@ -245,11 +246,16 @@ def _entries(draft: Draft, values: Values) -> np.ndarray:
     return np.where(untruncated, 0, entry)
 
 
-def columns_of(draft: Draft, layout: Layout, values: Values) -> tuple[dict[str, np.ndarray], Lives]:
-    """The columns of `LifeData`, by name."""
-    low, high, rows, counts = lives = _READERS[layout](draft, values)
-    if not len(low):
+def lives_of(draft: Draft, layout: Layout, values: Values) -> Lives:
+    lives = _READERS[layout](draft, values)
+    if not len(lives.low):
         raise DataError("the table holds no units")
+    return lives
+
+
+def columns_of(draft: Draft, layout: Layout, values: Values, lives: Lives) -> dict[str, np.ndarray]:
+    """The columns of `LifeData`, by name."""
+    low, high, rows, counts = lives
     running, before = high == np.inf, low == -np.inf
     if layout == "intervals" or not np.all(running | (low == high)):
         negative = np.any(low[~before] < 0) or high.min() < 0  # then 0 is an ordinary time
@@ -270,4 +276,4 @@ def columns_of(draft: Draft, layout: Layout, values: Values) -> tuple[dict[str, 
             )
     if "entry" in draft.roles:
         columns["entry"] = _entries(draft, values)[rows]
-    return columns, lives
+    return columns

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jweib.model._conversion import as_intervals
-from jweib.model._data import LifeData
+from jweib.model._data import LifeData, with_modes
 from jweib.model._rows import Rows
 from jweib.model._validation import describe_bad_value
 from jweib.reading._columns import Columns, read_columns
@@ -30,32 +30,39 @@ class Reading(NamedTuple):
     labels: list[str] | None
     notes: list[str]
     doubts: list[str]
+    modes: np.ndarray | None = None
 
     @classmethod
     def of(cls, columns: Columns) -> Self:
-        source, values, lines, labels, notes, doubts = columns
-        reading = cls(source, Rows(**cast(dict[str, Array], values)), lines, labels, notes, doubts)
+        source, values, lines, labels, notes, doubts, modes = columns
+        rows = Rows(**cast(dict[str, Array], values))
+        reading = cls(source, rows, lines, labels, notes, doubts, modes)
         reading.check(None)
         _LOG.info("%s: %s", source, "; ".join(notes))
         return reading
 
     def data(self, keep: Any = slice(None)) -> LifeData:
         time, event, count, entry, upper = jax.tree.map(lambda column: column[keep], self.rows)
+        modes = None if self.modes is None else self.modes[keep]
         if upper is None:
-            return LifeData(time, event, count, entry)
-        return LifeData.intervals(time, upper, count, entry)
+            return with_modes(LifeData(time, event, count, entry), modes)
+        return with_modes(LifeData.intervals(time, upper, count, entry), modes)
 
     def merged(self) -> LifeData:
         """The data, with the equal rows of a large file as one. No analysis can tell them apart."""
         if len(self.lines) < _MANY_ROWS:
             return self.data()
         keys = jax.tree.leaves(self.rows._replace(count=None))
+        if self.modes is not None:
+            places: dict[str | None, int] = {}
+            keys.append(np.array([places.setdefault(mode, len(places)) for mode in self.modes]))
         order = np.lexsort(keys) if len(keys) > 1 else np.argsort(keys[0])
         changes = np.logical_or.reduce([key[order[1:]] != key[order[:-1]] for key in keys])
         starts = np.flatnonzero(np.append(True, changes))
         count = np.add.reduceat(self.rows.weight[order], starts)
         rows = jax.tree.map(lambda column: column[order[starts]], self.rows)
-        return self._replace(rows=rows._replace(count=count)).data()
+        modes = None if self.modes is None else self.modes[order[starts]]
+        return self._replace(rows=rows._replace(count=count), modes=modes).data()
 
     def groups(self) -> dict[str, LifeData]:
         members: dict[str, list[int]] = {}
@@ -103,13 +110,15 @@ def read(
     as_of: date | str | int | None = None,
     date_order: str | None = None,
     ignore: str | int | Sequence[str | int] = (),
+    mode: ColumnChoice = None,
 ) -> LifeData:
     """Read life data from CSV, TSV, a plain list or xlsx; `path` may be "-" or an open file.
 
     Columns are found by their headers, or chosen by header or by number from 1; "none" says that
     there is no such column. `failed` is the status code that means a failure. `start` and `end`
     name columns of dates, which give ages in days; a unit without an end ran until `as_of`, a date
-    or a column. `ignore` lists columns that play no part.
+    or a column. `ignore` lists columns that play no part. `mode` names a column of failure
+    modes, which become the result's `modes`; without a status column it is the status too.
 
     An ambiguous file raises `DataError`, and a doubtful reading gives a `JweibWarning`. Both name
     the flag that settles it: `--time` is `time=` here, and `--as-of` is `as_of=`.
@@ -118,6 +127,8 @@ def read(
     >>> import io
     >>> read(io.StringIO("Hours;Censored\\n120,5;0\\n340;0\\n500;1"))
     LifeData(3 rows, 3 units, 2 failures)
+    >>> read(io.StringIO("km,cause\\n410,wear\\n980,crack\\n2000,censored"), mode="cause").modes
+    array(['wear', 'crack', None], dtype=object)
     """
     columns = {"time": time, "event": event, "count": count, "lower": lower, "upper": upper}
     found = read_columns(
@@ -133,6 +144,7 @@ def read(
         as_of=as_of,
         date_order=date_order,
         ignore=ignore,
+        mode=mode,
         **columns,
     )
     return _warned(found).data()

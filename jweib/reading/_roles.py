@@ -197,7 +197,7 @@ def refuse_possible_status(draft: Draft) -> None:
     worded = draft.free(lambda c: status.has_status_words(c) and not _is_truncation_kind(c))
     if worded and draft.is_open("event"):
         advice = f"give --event {worded[0].flag} and --failed with the codes that mean a failure"
-        raise ambiguous("event", worded, advice)
+        raise ambiguous("event", worded, advice + status.mode_advice(worded[0]))
 
 
 def _counts_failures(column: Column) -> bool:

@@ -62,7 +62,7 @@ def _sums_up(draft: Draft, row: int) -> bool:
     for role, column in draft.roles.items():
         if role in ("time", "event") and not column.filled[row]:
             return True
-        if role != "by" and column.is_numeric and row < _MOST_ROWS:
+        if role not in ("by", "mode") and column.is_numeric and row < _MOST_ROWS:
             *above, own = map(any_span, column.cells(0, row + 1))
             values = np.array([span.low for span in above if span])
             if own and role != "event" and _statistic(own.low, values):

@@ -28,7 +28,7 @@ _SIGNS = {"f": Kind.FAILED, **dict.fromkeys(("s", "c", "+", ">"), Kind.RUNNING)}
 _BOUNDED = {"left": Kind.LEFT, "<": Kind.LEFT, "interval": Kind.INTERVAL}
 _INITIALS = {"l": Kind.LEFT, "i": Kind.INTERVAL, "r": Kind.RUNNING, "e": Kind.FAILED}
 _NOTHING = "none", "na", "n/a", "nan", "null", "nil"
-_BLANK = "blank"
+BLANK = "blank"
 _LONGEST = 80  # characters
 
 
@@ -136,6 +136,11 @@ def is_modes(column: Column) -> bool:
     return Kind.RUNNING in map(sure_kind, column.distinct)
 
 
+def mode_advice(column: Column) -> str:
+    """The end of a message about a column whose header speaks of modes."""
+    return f"; to fit each mode, give --mode {column.flag}" if has(column.title, "mode") else ""
+
+
 def has_status_words(column: Column) -> bool:
     """Single letters are also the names of lots, so only F counts, and only as one of a pair."""
     letter = "f" in column.codes and len(column.codes) == 2 and not _may_be_group(column.title)
@@ -182,12 +187,13 @@ def _meaning_of_yes(header: str) -> Kind | None:
 
 
 def _ambiguous(column: Column) -> DataError:
-    codes = sorted(column.codes)[:6] + [_BLANK] * (not column.filled.all())
+    codes = sorted(column.codes)[:6] + [BLANK] * (not column.filled.all())
     tally = column.is_whole and column.values.max() > 2
     count = f" --count {column.flag} if it counts failures," if tally else ""
     return DataError(
         f"ambiguous: {column.name} does not say which of {codes} means failed;"
         f" give --failed CODE,{count} or --ignore {column.flag} if it is no status"
+        + mode_advice(column)
     )
 
 
@@ -240,20 +246,27 @@ def _by_modes(column: Column) -> dict[str, Kind]:
     return kinds
 
 
-def _by_choice(column: Column, failed: object, account: Account) -> dict[str, Kind]:
+def failure_codes(column: Column, failed: object, account: Account) -> set[str]:
+    """The codes that `--failed` names."""
     codes = {code_of(cell) for cell in column.coded[0]}
     listed = failed if isinstance(failed, list | tuple | set) else str(failed).split(",")
     chosen = {code_of(str(code)) for code in listed}
     if str(failed) and code_of(str(failed)) in codes:  # a code with a comma in it
         chosen = {code_of(str(failed))}
-    if _BLANK not in codes:
-        chosen = {"" if code == _BLANK else code for code in chosen}
+    if BLANK not in codes:
+        chosen = {"" if code == BLANK else code for code in chosen}
     if missing := sorted(chosen - codes):
-        complaint = f"--failed {','.join(missing) or _BLANK} matches none of"
+        complaint = f"--failed {','.join(missing) or BLANK} matches none of"
         complaint += f" {sorted(codes - {''})[:10]} in {column.name}"
         if not chosen & codes and (len(codes) > 1 or Kind.FAILED in map(kind_of, codes)):
             raise DataError(complaint)
         account.doubt(f"{complaint}; check its spelling")
+    return chosen
+
+
+def _by_choice(column: Column, failed: object, account: Account) -> dict[str, Kind]:
+    codes = {code_of(cell) for cell in column.coded[0]}
+    chosen = failure_codes(column, failed, account)
     kinds = {code: Kind.FAILED if code in chosen else Kind.RUNNING for code in codes}
     # Left and Interval are failures whatever the flag says, and never exact ones.
     worded = _worded(column)
@@ -283,7 +296,7 @@ def _with_blanks(column: Column, kinds: dict[str, Kind], account: Account) -> di
         return kinds
     kind = Kind.FAILED if True in sides else Kind.RUNNING
     if column.codes != {"+"}:
-        confirm = _BLANK if kind == Kind.FAILED else ",".join(sorted(kinds))
+        confirm = BLANK if kind == Kind.FAILED else ",".join(sorted(kinds))
         account.doubt(
             f"blanks in {column.name} were taken as {_SAID[kind]};"
             f" give --failed {confirm} to confirm that, or fill them in"
@@ -323,9 +336,10 @@ def read_status(column: Column, failed: object, chosen: bool, account: Account) 
         kinds = _by_choice(column, failed, account)
     cells, index = column.coded
     found = np.array([kinds.get(code_of(cell), -1) for cell in cells], np.int8)[index]
-    column.refuse(found < 0, "is no known status; mend it, or name the failure codes with --failed")
+    advice = f"mend it, or name the failure codes with --failed{mode_advice(column)}"
+    column.refuse(found < 0, f"is no known status; {advice}")
     present = sorted({code_of(cell) for cell in cells})
-    sides = {k: [code or _BLANK for code in present if kinds[code] == k][:8] for k in Kind}
+    sides = {k: [code or BLANK for code in present if kinds[code] == k][:8] for k in Kind}
     said = (f"{'/'.join(map(as_text, codes))} = {_SAID[k]}" for k, codes in sides.items() if codes)
-    account.note(f"status from {column.name}: {', '.join(said)}")
+    account.note(f"status from {column.name}: {', '.join(said)}{mode_advice(column)}")
     return found
