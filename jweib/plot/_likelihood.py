@@ -17,7 +17,8 @@ from jweib.model._rows import pad_rows
 from jweib.model._status import Case
 from jweib.model._weibull import Weibull
 from jweib.plot._canvas import Axes, add_legend, labelled_axes, log_time_axis
-from jweib.plot._subjects import Groups, describe_law, named, one_sample
+from jweib.plot._laws import describe_law
+from jweib.plot._subjects import Groups, named, one_sample
 from jweib.runtime._padding import bucket
 
 _CASE_TITLES = {

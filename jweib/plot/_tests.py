@@ -1,15 +1,16 @@
 """Pictures of tests: power curves, and the entropy overlap."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jweib.inference._entropy_overlap import EntropyOverlapResult, entropy_overlap
 from jweib.model._data import Data
+from jweib.model._weibull import Weibull
 from jweib.plot._canvas import Axes, add_legend, labelled_axes
-from jweib.plot._subjects import law_to_plot, named, one_sample
+from jweib.plot._subjects import named, one_law, one_sample
 from jweib.runtime._errors import DataError
 
 
@@ -47,7 +48,7 @@ def overlap(result: EntropyOverlapResult | Data, *, ax: Axes = None) -> Axes:
     """The three densities of `entropy_overlap`, with their areas, from its result or a sample."""
     if not isinstance(result, EntropyOverlapResult):
         result = entropy_overlap(one_sample(result))
-    centre = law_to_plot(result.estimate, 3)
+    centre = cast(Weibull, one_law(result.estimate))
     times = np.linspace(min(centre.loc, result.low.loc), centre.quantile(0.998), 400)[1:]
     ax = labelled_axes(ax, "Time", "Density")
     entries = [(ax.plot(times, centre.pdf(times), color="0.1")[0], "estimate")]
