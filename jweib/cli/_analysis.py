@@ -73,7 +73,7 @@ class Settings(NamedTuple):
         return {"n_resamples": count, "key": self.seed}
 
 
-def _or_reason(compute: Callable[[], Record]) -> Record:
+def or_reason(compute: Callable[[], Record]) -> Record:
     """A part of the analysis, or why these data do not allow it."""
     try:
         return compute()
@@ -113,7 +113,7 @@ def goodness(
     )
 
 
-def _ends(result: Any, index: Any = (), shift: float = 0.0) -> Record:
+def ends_at(result: Any, index: Any = (), shift: float = 0.0) -> Record:
     return {
         name: float(getattr(result, name)[index]) - shift for name in ("estimate", "low", "high")
     }
@@ -127,20 +127,22 @@ def _bounds(data: LifeData, settings: Settings, **model: Any) -> Record:
     record: Record = {"method": ages.method, "confidence_level": settings.confidence_level}
     record["few_failures"] = ages._is_rough()
     if model.get("parameters") != 3:
-        record["shape"] = _ends(bound("shape")) if settings.shape is None else None
-        record["scale"] = _ends(ages, 0, settings.loc)
+        record["shape"] = ends_at(bound("shape")) if settings.shape is None else None
+        record["scale"] = ends_at(ages, 0, settings.loc)
     record["b_lives"] = [
-        {"percent": p, **_ends(ages, i)} for i, p in enumerate(settings.percents, 1)
+        {"percent": p, **ends_at(ages, i)} for i, p in enumerate(settings.percents, 1)
     ]
     surviving = bound("reliability", settings.at) if settings.at else None
-    record["reliability"] = [{"time": t, **_ends(surviving, i)} for i, t in enumerate(settings.at)]
+    record["reliability"] = [
+        {"time": t, **ends_at(surviving, i)} for i, t in enumerate(settings.at)
+    ]
     return record
 
 
 def lives(data: LifeData, settings: Settings) -> Record:
     """The two-parameter bounds."""
     model = {"method": settings.bounds, "shape": settings.shape, "loc": settings.loc}
-    return _or_reason(lambda: _bounds(data, settings, **model, **settings.sampling(data.failures)))
+    return or_reason(lambda: _bounds(data, settings, **model, **settings.sampling(data.failures)))
 
 
 def _goodness_later(data: LifeData, parameters: Parameters, settings: Settings) -> Part:
@@ -154,7 +156,7 @@ def _goodness_later(data: LifeData, parameters: Parameters, settings: Settings) 
         return goodness(data, parameters, settings)
 
     return start(
-        f"Simulating the test of fit with {parameters} parameters", lambda: _or_reason(test)
+        f"Simulating the test of fit with {parameters} parameters", lambda: or_reason(test)
     )
 
 
@@ -195,7 +197,7 @@ def three_parameter_bounds(data: LifeData, three: Answer, settings: Settings) ->
         )
     model = {"method": method, **settings.sampling(5 * data.failures, 3)}
     with waiting("Finding the three-parameter bounds"), gathering_warnings() as said:
-        bounds = _or_reason(lambda: _bounds(data, settings, parameters=3, **model))
+        bounds = or_reason(lambda: _bounds(data, settings, parameters=3, **model))
     return bounds | {"irregular": three["shape"] <= 2, "untied": UNTIED in said}
 
 

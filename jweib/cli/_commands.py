@@ -8,11 +8,13 @@ import warnings
 from collections.abc import Iterator
 
 from jweib.cli import _analysis as analysis
+from jweib.cli import _fit_command as fit_command
 from jweib.cli import _report as report
 from jweib.cli import _sections as sections
 from jweib.cli._analysis import Answer, Record, Settings
 from jweib.cli._console import in_flags, show, tell_person, waiting
 from jweib.cli._destination import write_atomically
+from jweib.cli._options import model_of
 from jweib.cli._parts import Parts
 from jweib.inference._options import STATISTICS
 from jweib.inference.resampling._tails import resample_count
@@ -24,16 +26,6 @@ from jweib.reading._columns import Columns
 from jweib.reading._read import Reading
 from jweib.runtime._errors import DataError
 from jweib.runtime._padding import brief_process
-
-
-def _fit(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
-    two_only = args.method, args.shape, args.loc
-    if args.parameters and any(value is not None for value in two_only):
-        raise DataError("--method, --shape and --loc apply only to two parameters")
-    if args.bounds == "fiducial" and not args.parameters:
-        raise DataError("--bounds fiducial needs --parameters 3; with two, use --bounds calibrated")
-    fits = analysis.three_alone if args.parameters else analysis.both_fits
-    return fits(readings[0].merged(), settings)
 
 
 def _test(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
@@ -71,12 +63,19 @@ def _compare(args: argparse.Namespace, readings: list[Reading], settings: Settin
         )
 
 
+def _continuous(reading: Reading, args: argparse.Namespace) -> Reading:
+    """The rows that follow a continuous law: all, unless the model has a fraction at time 0."""
+    return reading.without_zeros() if model_of(args) in ("zero-inflated", "limited") else reading
+
+
 def _prepared(columns: Columns, args: argparse.Namespace) -> Reading:
     """The file's reading, with the library's caution about its data among the doubts."""
     reading = Reading.of(columns)
     if args.resolution:
-        reading = reading.rounded(args.resolution, args.rounding or "nearest")
-    samples = reading.groups().values() if reading.labels else [reading.data()]
+        zeros = model_of(args) == "zero-inflated"
+        reading = reading.rounded(args.resolution, args.rounding or "nearest", zeros=zeros)
+    rest = _continuous(reading, args)
+    samples = rest.groups().values() if rest.labels else [rest.data()]
     cautions = dict.fromkeys(caution_about(rows_of(data)) for data in samples)
     return reading._replace(doubts=[*reading.doubts, *map(in_flags, filter(None, cautions))])
 
@@ -91,7 +90,7 @@ def _report_sections(written: Answer) -> Iterator[sections.Section]:
 
 
 _COMMANDS = {
-    "fit": (_fit, sections.fit_sections),
+    "fit": (fit_command.compute, fit_command.sections),
     "test": (_test, sections.test_sections),
     "compare": (_compare, sections.comparison_sections),
     "report": (_report, _report_sections),
@@ -103,7 +102,7 @@ def _output(args: argparse.Namespace, files: list[Columns]) -> Iterator[str]:
     settings = Settings(**{name: given[name] for name in Settings._fields if name in given})
     readings = [_prepared(columns, args) for columns in files]
     for reading in readings:
-        reading.check(None if given.get("parameters") == 3 else settings.loc)
+        _continuous(reading, args).check(None if given.get("parameters") == 3 else settings.loc)
     check_key(settings.seed)
     resample_count(settings.sampling(1)["n_resamples"])
     compute, layout = _COMMANDS[args.command]

@@ -1,5 +1,6 @@
 """Writing to the user: results as they come, and on a terminal what is being waited for."""
 
+import re
 import shutil
 import sys
 import threading
@@ -11,6 +12,14 @@ _ADVICE = {
     "LifeData.rounded": "--resolution STEP",
     "method='calibrated'": "the method calibrated",
     "fit3": "--parameters 3",
+    "fit_zero_inflated": "--model zero-inflated",
+    "fit_limited": "--model limited",
+    "fit_mixture": "--model mixture",
+    "fit_competing": "--model competing",
+    "fit_modes": "--mode COLUMN",
+    "interval('fraction')": "the fraction",
+    "steepness times": "2 times",
+    "give it a known shape": "merge it with another mode, or give --shape",
 }
 _labels: list[str] = []
 
@@ -19,7 +28,7 @@ def in_flags(message: str) -> str:
     """The library's advice, in the words of the command line."""
     for python, flag in _ADVICE.items():
         message = message.replace(f" {python}", f" {flag}")
-    return message
+    return re.sub(r"(?<=; use )fit\b", "--model weibull", message)
 
 
 def printable(text: str) -> str:

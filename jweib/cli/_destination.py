@@ -1,4 +1,4 @@
-"""Where a page may be written, and writing it whole or not at all."""
+"""Where a page or a plot may be written, and writing it whole or not at all."""
 
 import os
 import secrets
@@ -7,7 +7,7 @@ from pathlib import Path
 from jweib.runtime._errors import DataError
 
 
-def check_destination(output: Path, source: str) -> None:
+def check_destination(output: Path, source: str, flag: str = "-o") -> None:
     """Refuse, before any work, a destination that is the input or cannot be a file."""
     if output.is_dir() or not output.parent.is_dir():
         raise DataError(f"cannot write {output}: it is a folder, or its folder does not exist")
@@ -20,15 +20,15 @@ def check_destination(output: Path, source: str) -> None:
     except OSError:
         return  # the reader reports a missing input
     if os.path.samestat(origin, output.stat()):
-        raise DataError(f"{output} is the input file; choose another name with -o")
+        raise DataError(f"{output} is the input file; choose another name with {flag}")
 
 
-def write_atomically(output: Path, page: str) -> None:
+def write_atomically(output: Path, content: str | bytes) -> None:
     target = output.resolve()
     partial_file = target.with_name(f".jweib-{secrets.token_hex(6)}.tmp")
     try:
-        with open(partial_file, "x", encoding="utf-8", errors="replace") as file:
-            file.write(page)
+        with open(partial_file, "xb") as file:
+            file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

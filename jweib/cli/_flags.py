@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn, get_args
 
 from jweib import __version__
+from jweib.cli._options import MODELS
 from jweib.estimation._options import METHOD_NAMES
 from jweib.inference._options import STATISTICS, Alternative, ScaleStatistic, ShapeTestMethod
 from jweib.runtime._errors import DataError
@@ -31,7 +32,7 @@ _FORM = {
 }
 
 
-READING_FLAGS = (*_COLUMNS, *_FORM, "by", "ignore")
+READING_FLAGS = (*_COLUMNS, *_FORM, "by", "mode", "ignore")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -83,13 +84,16 @@ def build_parser() -> _Parser:
             "--resamples",
             type=int,
             metavar="N",
-            help="for simulated p-values (9999; 1999 for three parameters)",
+            help="for simulated p-values (9999; 1999 for three parameters; 999 with --model)",
         )
         sub.add_argument("--seed", type=int, metavar="N", help="of the simulation (0)")
         group = sub.add_argument_group("reading", "A COLUMN is a header, a number from 1, or none.")
         for flag, text in _COLUMNS.items():
             group.add_argument(f"--{flag}", metavar="COLUMN", help=text)
-        if name in ("compare", "report"):
+        if name == "fit":
+            text = "the mode of each failure; fits a Weibull to each mode"
+            group.add_argument("--mode", metavar="COLUMN", help=text)
+        if name != "test":
             group.add_argument("--by", metavar="COLUMN", help="the group of each row")
         group.add_argument(
             "--ignore", metavar="COLUMN", action="append", help="plays no part; may be repeated"
@@ -145,6 +149,15 @@ def build_parser() -> _Parser:
             + ("fiducial",) * (sub is fit),
             help="the method of the bounds (auto); calibrated holds each tail best",
         )
+    fit.add_argument(
+        "--model",
+        choices=MODELS,
+        help="the law (weibull). mixture: two kinds of unit; competing: two unrecorded modes;"
+        " limited: some never fail; zero-inflated: some fail at time 0",
+    )
+    fit.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the fit in a .png, .svg or .pdf file"
+    )
     fit.add_argument("--method", choices=METHOD_NAMES, help="the two-parameter estimator (mle)")
     fit.add_argument("--shape", type=_POSITIVE, help="a known shape; allows data without failures")
     fit.add_argument(

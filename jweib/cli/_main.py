@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from jweib.cli._console import in_flags, printable, waiting
 from jweib.cli._destination import check_destination
 from jweib.cli._flags import READING_FLAGS, build_parser
+from jweib.cli._options import check_fit_flags
 from jweib.cli._parts import end_parts
 from jweib.reading._columns import Columns, read_columns
 from jweib.runtime._errors import DataError
@@ -17,6 +18,10 @@ from jweib.runtime._errors import DataError
 def _files(args: argparse.Namespace) -> list[Columns]:
     if args.command == "report":
         check_destination(args.output, args.files[0])
+    if args.command == "fit":
+        check_fit_flags(args)
+        if args.plot:
+            check_destination(args.plot, args.files[0], "--plot")
     if args.rounding and not args.resolution:
         raise DataError("--rounding applies only with --resolution")
     options = {name: getattr(args, name, None) for name in READING_FLAGS}

@@ -41,6 +41,10 @@ class Parts(MutableMapping[str, Any]):
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = dict(values)
 
+    def after(self, first: Mapping[str, Any]) -> "Parts":
+        """These values behind the `first`, without waiting for any."""
+        return Parts({**first, **self._values})
+
     def __getitem__(self, name: str) -> Any:
         value = self._values[name]
         return value.result() if isinstance(value, Part) else value

@@ -36,7 +36,7 @@ def number(value: Any) -> str:
     return f"{value:#.5g}".removesuffix(".")
 
 
-def _pvalue(value: float) -> str:
+def pvalue_text(value: float) -> str:
     return f"{value:.3f}" if value >= 0.001 else f"{value:.1g}"
 
 
@@ -53,7 +53,7 @@ def reading_section(reading: Reading) -> Section:
     return Section(heading, [f"Read with {'; '.join(reading.notes)}.", *doubts])
 
 
-def _left_out(test: Answer) -> list[Block]:
+def left_out(test: Answer) -> list[Block]:
     failed = test.get("failed_resamples")
     return [f"{failed:,} resamples had no estimate and were left out."] if failed else []
 
@@ -64,12 +64,17 @@ def _gof_sentences(test: Answer) -> list[Block]:
     how = f"{test['n_resamples']:,} resamples" if test["method"] == "bootstrap" else "limit law"
     verdict = "rejected" if test["pvalue"] <= 0.05 else "not rejected"
     figures = f"{STATISTICS[test['statistic_name']]} = {test['statistic']:.4f}"
-    figures += f", p = {_pvalue(test['pvalue'])}"
-    return [f"Goodness of fit: {figures} ({how}): {verdict} at the 5% level.", *_left_out(test)]
+    figures += f", p = {pvalue_text(test['pvalue'])}"
+    return [f"Goodness of fit: {figures} ({how}): {verdict} at the 5% level.", *left_out(test)]
 
 
 def _with_flag(message: str) -> str:
     return re.sub(r"(?<=use )(?:method=)?'(\w+)'|method='(\w+)'", r"--bounds \1\2", message)
+
+
+def _parameter_name(ends: Answer) -> str:
+    name = ends["name"].replace("_", " ")
+    return name if ends["component"] is None else f"{name} of {ends['component']}"
 
 
 def bounds_blocks(bounds: Answer) -> list[Block]:
@@ -77,6 +82,7 @@ def bounds_blocks(bounds: Answer) -> list[Block]:
         return [f"No bounds: {_with_flag(bounds['error'])}."]
     level = f"{100 * bounds['confidence_level']:g}%"
     rows = [(name, bounds[name], number) for name in ("shape", "scale") if bounds.get(name)]
+    rows += [(_parameter_name(ends), ends, number) for ends in bounds.get("parameters", ())]
     rows += [(f"B{life['percent']:g} life", life, number) for life in bounds["b_lives"]]
     rows += [(f"reliability at {r['time']:g}", r, _reliability) for r in bounds["reliability"]]
     head = [f"{bounds['method']} bounds", "estimate", f"{level} low", f"{level} high"]
@@ -91,7 +97,7 @@ def bounds_blocks(bounds: Answer) -> list[Block]:
         f"{UNTIED[0].upper()}{UNTIED[1:]}.": bounds.get("untied"),
         "If lives cannot be negative, read a bound below 0 as 0.": bounds["method"] == "fiducial"
         and any(life["low"] < 0 for life in bounds["b_lives"]),
-        _FEW_FAILURES.format(flag="--bounds"): bounds["few_failures"],
+        _FEW_FAILURES.format(flag="--bounds"): bounds.get("few_failures"),
     }
     return [[head, *body], *(caution for caution, applies in cautions.items() if applies)]
 
@@ -133,21 +139,21 @@ def test_sections(tests: Answer) -> Iterator[Section]:
     if tests["gof"]:
         first = tests["gof"][0]
         rows = [
-            [STATISTICS[t["statistic_name"]], f"{t['statistic']:.4f}", _pvalue(t["pvalue"])]
+            [STATISTICS[t["statistic_name"]], f"{t['statistic']:.4f}", pvalue_text(t["pvalue"])]
             for t in tests["gof"]
         ]
         heading = f"Goodness of fit with {tests['parameters']} parameters ({first['method']})"
-        yield Section(heading, [[["statistic", "value", "p"], *rows], *_left_out(first)])
+        yield Section(heading, [[["statistic", "value", "p"], *rows], *left_out(first)])
     if shape := tests["shape_test"]:
-        row = [number(shape["estimate"]), number(shape["statistic"]), _pvalue(shape["pvalue"])]
+        row = [number(shape["estimate"]), number(shape["statistic"]), pvalue_text(shape["pvalue"])]
         heading = (
             f"Test that the shape is {shape['shape']:g} ({shape['method']}, {shape['alternative']})"
         )
         advice = [_FEW_FAILURES.format(flag="--method")] * shape["few_failures"]
         yield Section(heading, [[["estimate", "statistic", "p"], row], *advice])
     if entropy := tests["entropy_test"]:
-        table = [["statistic", "p"], [number(entropy["statistic"]), _pvalue(entropy["pvalue"])]]
-        yield Section("Entropy test with 3 parameters", [table, *_left_out(entropy)])
+        table = [["statistic", "p"], [number(entropy["statistic"]), pvalue_text(entropy["pvalue"])]]
+        yield Section("Entropy test with 3 parameters", [table, *left_out(entropy)])
 
 
 def _comparison_blocks(comparison: Answer) -> Iterator[Block]:
@@ -162,8 +168,8 @@ def _comparison_blocks(comparison: Answer) -> Iterator[Block]:
         verdict = "The shapes differ, so what follows, which assumes one shape, may mislead."
     else:
         verdict = f"The data allow a common shape, estimated as {number(pooled['shape'])}."
-    yield f"Equal shapes: p = {_pvalue(shapes['pvalue'])}. {verdict}"
-    yield from _left_out(shapes)
+    yield f"Equal shapes: p = {pvalue_text(shapes['pvalue'])}. {verdict}"
+    yield from left_out(shapes)
     if (pairs := comparison["scale_tests"]) is None:
         yield "There are too many groups to test every pair; compare ten or fewer."
     else:
@@ -173,13 +179,13 @@ def _comparison_blocks(comparison: Answer) -> Iterator[Block]:
             [
                 f"{p['first']} / {p['second']}",
                 *(number(p[k]) for k in ("ratio", "low", "high")),
-                _pvalue(p["pvalue"]),
-                _pvalue(p["adjusted_pvalue"]),
+                pvalue_text(p["pvalue"]),
+                pvalue_text(p["adjusted_pvalue"]),
             ]
             for p in pairs
         ]
         yield [row[: 6 if len(pairs) > 1 else 5] for row in (head, *rows)]
-        yield from _left_out({"failed_resamples": sum(p["failed_resamples"] for p in pairs)})
+        yield from left_out({"failed_resamples": sum(p["failed_resamples"] for p in pairs)})
     yield f"Largest estimated scale: {comparison['best']}."
 
 

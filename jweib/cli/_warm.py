@@ -69,6 +69,7 @@ def _plots() -> None:
     rows = rows_of(_censored(24))
     call = Call(rows)
     plotting_positions(rows), call.map(profile_curve, call.rows)
+    jweib.nonparametric(_censored(24)).sf([1.0])
 
 
 def _regressions() -> None:

@@ -70,12 +70,23 @@ class Reading(NamedTuple):
             members.setdefault(label, []).append(index)
         return {label: self.data(indices) for label, indices in members.items()}
 
-    def rounded(self, resolution: float, to: str) -> Self:
+    def rounded(self, resolution: float, to: str, *, zeros: bool = False) -> Self:
+        """Failures as intervals. With `zeros`, those at time 0 stay there."""
         if self.rows.upper is not None:
             raise DataError(f"{self.source}: --resolution is for exact times, but it has intervals")
         way = "to the nearest" if to == "nearest" else f"{to} to a step of"
         notes = [*self.notes, f"failures as intervals, rounded {way} {resolution:g}"]
-        return self._replace(rows=as_intervals(self.rows, resolution, to), notes=notes)
+        rows = as_intervals(self.rows, resolution, to)
+        if zeros:
+            upper: Any = np.where(self.rows.failed_by == 0, 0, cast(Array, rows.upper))
+            rows = rows._replace(upper=upper)
+            notes[-1] += ", except those at 0"
+        return self._replace(rows=rows, notes=notes)
+
+    def without_zeros(self) -> Self:
+        """The reading, with the failures at time 0 as padding."""
+        count = self.rows.weight * (self.rows.failed_by != 0)
+        return self._replace(rows=self.rows._replace(count=count))
 
     def check(self, loc: float | None) -> None:
         """Raise, with its line, the first value that a fit with this known loc would refuse."""
