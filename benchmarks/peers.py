@@ -3,6 +3,7 @@
 import importlib.util
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np

@@ -25,17 +25,17 @@ from jweib.estimation._compound import (
 from jweib.estimation._likelihood_equations import existence_fault
 from jweib.estimation._mle import Estimate, maximum_from_zero
 from jweib.model._law import Law
-from jweib.model._likelihood import Placed, is_zero_failure, log_likelihood
+from jweib.model._likelihood import Placed, log_likelihood
 from jweib.model._limited import Immortal
 from jweib.model._mixture import Mixture
-from jweib.model._rows import Rows
+from jweib.model._rows import Rows, is_zero_failure, without_zeros
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._elementary import log_positive
 from jweib.numerics._logs import level_of, log_sum, safe_log
 from jweib.numerics._loops import scan
 from jweib.numerics._newton import value_gradient_hessian
 from jweib.numerics._roots import choose
-from jweib.runtime._arrays import Numeric, namespace
+from jweib.runtime._arrays import Numeric
 from jweib.runtime._stages import composed, stage, weighing
 from jweib.runtime._tiling import lane_solver, solver
 from jweib.runtime._vectors import kept, total
@@ -99,10 +99,6 @@ class Failing(Compound):
 
     def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
         return _plain_derivatives(self.placed, x) if self.placed.plain else super().derivatives(x)
-
-
-def without_zeros(rows: Rows) -> Rows:
-    return rows._replace(count=namespace(rows).where(is_zero_failure(rows), 0, rows.weight))
 
 
 @model_class

@@ -49,6 +49,14 @@ class Normal(Composite):
     def _ln_hazard(self, t: Array) -> Array:
         return self.log_slope + self._standard_log_hazard(self._z(t))
 
+    def _ln_within(self, age: Array, further: Array) -> Array:
+        """The law is symmetric, so the difference is taken in the tail where it is small."""
+        start, end = self._z(age), self._z(age + further)
+        late = start + end > 0
+        ends = jnp.stack([jnp.where(late, -end, start), jnp.where(late, -start, end), -start])
+        lesser, greater, alive = self._standard_log_cdf(ends)
+        return greater + jnp.log(-jnp.expm1(lesser - greater)) - alive
+
 
 class Logistic(Normal):
     _standard_log_cdf = staticmethod(log_sigmoid)

@@ -168,9 +168,11 @@ def compare_laws(
         (_, value, _), fault = simulated_test(call, against, key, count)
         return call.blank(value, fault)
 
-    (table, fault), *pvalues = call.together(
-        lambda: (call.map(_fit_all, call.rows), pvalue("lognormal"), pvalue("weibull"))
-    )
+    def steps() -> Any:
+        return call.map(_fit_all, call.rows), pvalue("lognormal"), pvalue("weibull")
+
+    # Intervals often allow no test, and then its kernels are not worth compiling ahead.
+    (table, fault), *pvalues = call.together(steps) if rows.upper is None else steps()
     fault = call.check_options(fault, alpha)
     weibull, lognormal = call.blank(pvalues, fault)
     level = call.cast(call.receive(alpha))

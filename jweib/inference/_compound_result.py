@@ -114,6 +114,7 @@ class CompoundResult(Result):
         ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
         values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), None
         exact = xp.zeros(call.batch, bool)
+        call.leave_out_zeros()
         (values, exact), status = call.finish_inference((values, exact), fault)
         method = "exact" if of == "zero_fraction" else "likelihood"
         found = IntervalResult(*values, status, exact, of, alternative, method)

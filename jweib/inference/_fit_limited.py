@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from jweib.estimation._compound import Solution
-from jweib.estimation._limited_fit import WithZeros, limited_kernel, without_zeros
+from jweib.estimation._limited_fit import WithZeros, limited_kernel
 from jweib.inference._compound_result import CompoundResult, kept_rows
 from jweib.inference._options import CompoundQuantity
 from jweib.model._call import Call
@@ -76,7 +76,8 @@ class LimitedResult(CompoundResult):
 def _fit(rows: Rows, *, limited: bool) -> LimitedResult:
     call = Call(rows)
     fields, fault = call.map(limited_kernel, call.rows, limited=limited)
-    kept, call.rows = kept_rows(call), call.rows if call.traced else without_zeros(call.rows)
+    kept = kept_rows(call)
+    call.leave_out_zeros()
     fields, status = call.finish(fields, fault, loc=0.0)
     return LimitedResult(*fields, kept, status, limited)
 

@@ -32,7 +32,12 @@ from jweib.inference.resampling._plans import (
     plan_of,
     stream_of,
 )
-from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
+from jweib.inference.resampling._tails import (
+    all_failed,
+    failed_resamples_note,
+    resample,
+    resample_count,
+)
 from jweib.model._arguments import Key, as_key, check_choice
 from jweib.model._call import Call, earliest
 from jweib.model._containers import SampleAxis
@@ -192,6 +197,8 @@ def simulated_test(
     (value, design), fault = call.map(
         _observe, call.rows, shared=(steepness,), against=against, layout=layout
     )
+    if all_failed(fault):
+        return (value, value, fault), fault
     options = ("against", against), *[("layout", layout)] * (layout is not None)
     short = light and (layout.length if layout else 2 * CELLS) <= SHARED_LENGTH
     draw = Draw(_draw_plain if layout else _draw_intervals, options, short)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jweib.model._cautions import caution_about
-from jweib.model._rows import Rows, pad_rows, with_events
+from jweib.model._rows import Rows, pad_rows, with_events, without_zeros
 from jweib.model._status import FAULTS_PER_STATUS, Fault
 from jweib.model._validation import describe_bad_value
 from jweib.runtime._arrays import Numeric, common_shape, is_traced, namespace
@@ -139,6 +139,11 @@ class Call(Job):
         if not self.traced and namespace(fault).any(fault):
             self._report(np.asarray(fault), loc)
         return self.deliver((values, fault // FAULTS_PER_STATUS))
+
+    def leave_out_zeros(self) -> None:
+        """From here on, failures at 0 are a fraction of their own: no bad values, and no ties."""
+        if not self.traced:
+            self.rows, self.unpadded = without_zeros(self.rows), without_zeros(self.unpadded)
 
     def caution(self, fault: Numeric) -> str | None:
         """What makes tests and bounds on these data doubtful, unless every sample failed anyway."""

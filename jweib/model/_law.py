@@ -34,7 +34,8 @@ class Law:
     """The base of every law of life. A law is a pytree, whose parameters broadcast as in NumPy.
 
     To write one, keep its parameters as attributes, and give the log of its cumulative hazard at
-    positive times as an elementwise JAX function. The rest is derived from that.
+    positive times as an elementwise JAX function. The rest is derived from that; at 0
+    itself, the density and the hazard are taken to be 0.
 
     >>> class Gompertz(Law):
     ...     def __init__(self, rate, growth):
@@ -56,7 +57,7 @@ class Law:
             jax.tree_util.register_pytree_node_class(cls)
 
     def pdf(self, x: ArrayLike) -> Numeric:
-        """The probability density. Where the support starts, it is the limit from above."""
+        """The probability density. At a Weibull's loc it is the limit from above."""
         return self._apply("pdf", x)
 
     def logpdf(self, x: ArrayLike) -> Numeric:
@@ -244,6 +245,10 @@ class Law:
     def _ln_gain(self, age: Array, further: Array) -> Array:
         """The log of the cumulative hazard that accrues in a `further` time after `age`."""
         return generic.log_gain(self, age, further)
+
+    def _ln_within(self, age: Array, further: Array) -> Array:
+        """The log of the chance of failing in that time."""
+        return log_one_minus_exp(self._ln_gain(age, further))
 
     def _further_life(self, age: Array, level: Array) -> Array | None:
         """The inverse of `_ln_gain`, if there is a formula for it."""

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jweib.model._law import Law
-from jweib.model._rows import Rows, is_zero_mark, left_censored
+from jweib.model._rows import Rows, is_zero_failure, is_zero_mark, left_censored
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
 from jweib.model._weibull import Weibull, parameters_of
@@ -140,11 +140,6 @@ def log_likelihood(placed: Placed, slope: Array, offset: Array) -> Array:
     return jnp.sum(row_terms(placed, slope, offset), axis=0)
 
 
-def width_of(placed: Placed, upper: Mark) -> Array:
-    """Of each interval that has two ends; 1 for other rows."""
-    return jnp.where(placed.lower.present & upper.present, upper.v - placed.lower.v, 1)
-
-
 def law_terms(placed: Placed, law: Law) -> Array:
     """What one unit of each row adds under a law of v, which is valid."""
     lower, upper, entry = placed.lower, placed.upper, placed.entry
@@ -152,15 +147,13 @@ def law_terms(placed: Placed, law: Law) -> Array:
     rate = jnp.where(placed.exact, law._ln_hazard(lower.v) + placed.log_jacobian, 0)
     terms = log_product(terms, rate)
     if upper is not None:
-        within = log_one_minus_exp(law._ln_gain(lower.v, width_of(placed, upper)))
+        within = law._ln_within(
+            lower.v, jnp.where(lower.present & upper.present, upper.v - lower.v, 1)
+        )
         terms += jnp.where(upper.present, jnp.where(lower.present, within, law._ln_cdf(upper.v)), 0)
     if entry is not None:
         terms = log_product(terms, -jnp.where(entry.present, law._ln_sf(entry.v), 0))
     return terms
-
-
-def is_zero_failure(rows: Rows) -> Array:
-    return rows.failed & (rows.time == 0) & (rows.failed_by == 0)
 
 
 def _any_terms(rows: Rows, law: Law) -> tuple[Array, Array, Array]:

@@ -11,7 +11,6 @@ from jax import Array
 
 from jweib.model._arguments import as_array, ranged_parameter
 from jweib.model._parts import OfParts, as_laws
-from jweib.numerics._elementary import log_one_minus_exp
 from jweib.numerics._logs import level_of, log_product, log_ratios, log_sum, safe_exp
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._errors import DataError
@@ -83,10 +82,12 @@ class Mixture(OfParts):
     def _ln_hazard(self, t: Array) -> Array:
         return self._among_survivors(t, [law._ln_hazard(t) for law in self.laws])
 
+    def _ln_within(self, age: Array, further: Array) -> Array:
+        return self._among_survivors(age, [law._ln_within(age, further) for law in self.laws])
+
     def _ln_gain(self, age: Array, further: Array) -> Array:
-        gains = [law._ln_gain(age, further) for law in self.laws]
-        failing = self._among_survivors(age, [log_one_minus_exp(gain) for gain in gains])
-        return level_of(failing, self._among_survivors(age, [-safe_exp(gain) for gain in gains]))
+        lasting = [-safe_exp(law._ln_gain(age, further)) for law in self.laws]
+        return level_of(self._ln_within(age, further), self._among_survivors(age, lasting))
 
     def _average(self, values: list[Array]) -> Array:
         """A kind that has no weight cannot make it infinite."""

@@ -71,6 +71,14 @@ def left_censored(rows: Rows) -> Array:
     return (is_zero_mark(rows, rows.time) | (rows.time == -np.inf)) & (rows.upper != rows.time)
 
 
+def is_zero_failure(rows: Rows) -> Array:
+    return rows.failed & (rows.time == 0) & (rows.failed_by == 0)
+
+
+def without_zeros(rows: Rows) -> Rows:
+    return rows._replace(count=namespace(rows).where(is_zero_failure(rows), 0, rows.weight))
+
+
 def widened(rows: Rows, name: str) -> Any:
     """A column, made up from the others if it is absent."""
     column = getattr(rows, name)

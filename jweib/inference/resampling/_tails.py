@@ -61,7 +61,7 @@ def _tails_kernel(
     return _read_tails(observed, ordered, alpha)
 
 
-def _all_failed(fault: Numeric) -> bool:
+def all_failed(fault: Numeric) -> bool:
     return isinstance(fault, np.ndarray | np.generic) and bool(np.all(fault))
 
 
@@ -93,7 +93,7 @@ def _pivotal_tails(
     numbers = np.stack(known_plan(call)[:2], axis=-1 - len(groups))
     plans = numbers.reshape(-1, 2, *groups)
     if len(plans) == 1:
-        if _all_failed(fault):
+        if all_failed(fault):
             plans = np.full_like(plans, 3)  # nothing will be read, so any cheap plan will do
         return under(plans[0])
     distinct, which = np.unique(plans, axis=0, return_inverse=True)
@@ -127,7 +127,7 @@ def resample(
     if pivotal is not None and not pivotal.withdrawals and not is_traced(counts):
         tails = _pivotal_tails(call, draw, observed, fault, key, count, level, common)
     else:
-        drawn = 1 if _all_failed(fault) else count  # then nothing will be read
+        drawn = 1 if all_failed(fault) else count  # then nothing will be read
         shared = common, key, level
         tails = call.map_draws(
             _tails_kernel, design, observed, shared=shared, draw=draw, count=drawn
