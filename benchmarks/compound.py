@@ -1,5 +1,6 @@
 """The error rates of the models of several parts: sections of `calibration.py`."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,20 @@ from tails import MISSED, cell, generator
 import jweib
 from jweib import LifeData, Limited, Mixture, System, Weibull
 
-FITS, TESTS, NULL = 1000, 8000, 9999
+ROWS, FITS, TESTS, NULL = 101, 1000, 8000, 9999
 
 
 def _key(name: str) -> int:
     return int(generator(name).integers(2**31))
+
+
+def _widened(column: np.ndarray) -> np.ndarray:
+    return np.pad(column, ((0, 0), (0, ROWS - column.shape[1])))
+
+
+def _padded(data: LifeData) -> LifeData:
+    """All to one length, so that they share their compilations."""
+    return LifeData(*map(_widened, (data.time, data.event, data.count)))
 
 
 def _coverage(
@@ -39,12 +49,13 @@ def _coverage(
         valid = ~np.isnan(low)
         opened = np.mean(((low == ends[0]) | (high == ends[1]))[valid])
         cells.append(cell(low, high, truth) + (f" ({opened:.0%})" if opened > 0.005 else ""))
+    print(name, *cells, file=sys.stderr, flush=True)
     return [name, *cells]
 
 
 def compound_bounds() -> str:
     def test(name: str, law: Any, n: int, stop: float | None = None) -> LifeData:
-        return jweib.life_test(law, _key(name), (FITS, n), stop_time=stop)
+        return _padded(jweib.life_test(law, _key(name), (FITS, n), stop_time=stop))
 
     rows = []
     apart, close = (
@@ -70,7 +81,9 @@ def compound_bounds() -> str:
     for n in (30, 100):
         name = f"known modes, n = {n}"
         lives = np.stack([part.sample(_key(name) + k, (FITS, n)) for k, part in enumerate(bathtub)])
-        found = jweib.fit_modes(lives.min(axis=0), lives.argmin(axis=0))
+        found = jweib.fit_modes(
+            _padded(LifeData(lives.min(axis=0))), _widened(lives.argmin(axis=0))
+        )
         rows.append(_coverage(name, series, found, bathtub, None))
     for name, stop in (
         ("limited, long test, n = 100", 300.0),

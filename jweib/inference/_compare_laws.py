@@ -178,4 +178,4 @@ def compare_laws(
     level = call.cast(call.receive(alpha))
     verdict = (weibull <= level).astype(np.int32) + 2 * (lognormal <= level).astype(np.int32)
     values, status = call.finish_inference((*table, weibull, lognormal, verdict), fault, loc=0.0)
-    return LawComparison(*values, status, _LAWS)
+    return LawComparison(*[*values, status, _LAWS])

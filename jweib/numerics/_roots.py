@@ -47,6 +47,7 @@ def find_root(
     high: Array | float = jnp.inf,
     reach: Array | float = 1.0,
     limit: Array | float | None = None,
+    steepest: float | None = None,
     state: Any = None,
     skip: Array | bool = False,
 ) -> Root:
@@ -55,7 +56,8 @@ def find_root(
     `function(x, state)` returns the value, the slope (or a secant's) and a new state.
     A step goes at most `reach`, which doubles each time it binds. The search ends with a Newton
     step below `tolerance`, or a bracket closed to rounding. If it passes `limit` on either side
-    the root is reported as infinite. Elements under `skip` cost no steps.
+    the root is reported as infinite. A bracket across which the function rises more steeply than
+    `steepest` has closed on a jump. Elements under `skip` cost no steps.
     """
     rounding = 4 * epsilon(start)
 
@@ -75,6 +77,8 @@ def find_root(
             escaped = (jnp.abs(s.x) > limit) & (width == jnp.inf) & (move * s.x > 0)
             x = jnp.where(escaped, x * jnp.inf, x)
         done = settled | (width <= rounding * (1 + jnp.abs(s.x))) | ~jnp.isfinite(x)
+        if steepest is not None:
+            done |= (steepest * width < jnp.abs(value)) & jnp.isfinite(value)
         reach = jnp.where(jnp.abs(move) < s.reach, s.reach, 2 * s.reach)
         if start.ndim:  # elements that are done wait for the others
             (x, new_state), done = choose(s.done, (s.x, s.state), (x, new_state)), s.done | done

@@ -21,7 +21,8 @@ from jweib.numerics._tolerances import HALF_THE_DIGITS, NOISY_NEWTON_STEP, Toler
 from jweib.runtime._tiling import solver
 
 _ENDLESS = 1e6  # standard errors, beyond which a bound is infinite
-_RUGGED_EVALUATIONS = 60
+_RUGGED_EVALUATIONS = 40
+_JUMP = 50.0  # the slope of a statistic that should be near 1
 FAR = 30.0
 """Standard errors, beyond which a profile that cannot be followed is taken to be endless."""
 _MISSED_CONTOUR = Tolerance(0.25)  # in deviance: further off, the search closed on a jump
@@ -157,7 +158,10 @@ def crossing(profile: Profile, z: Array) -> Crossing:
         return jnp.where(trial.lost(z), jnp.nan, statistic - z), slope, trial
 
     opening = _Trial(z, first, z, z * jnp.nan, jnp.array(True), first, first, first * jnp.nan)
-    found = find_root(excess, z, tolerance=HALF_THE_DIGITS(z), limit=_ENDLESS, state=opening)
+    limit, jump = (FAR, _JUMP) if profile.rugged else (_ENDLESS, None)
+    found = find_root(
+        excess, z, tolerance=HALF_THE_DIGITS(z), limit=limit, steepest=jump, state=opening
+    )
     last: _Trial = found.state
     noise = _MISSED_CONTOUR(z) + 16 * epsilon(z) * (jnp.abs(height) + profile.failures)
     gap = jnp.abs(last.statistic - z) * (jnp.abs(last.statistic) + jnp.abs(z))
