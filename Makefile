@@ -4,7 +4,7 @@ DEMO_VENV ?= .venv-demo
 BENCH_VENV ?= .venv-bench
 GPU_VENV ?= .venv-gpu
 
-.PHONY: demo test lint bench bench-first gpu-check
+.PHONY: demo test test-all lint bench bench-first gpu-check
 
 demo: $(DEMO_VENV)/installed
 	for data in springs aircraft-7910; do \
@@ -15,6 +15,9 @@ demo: $(DEMO_VENV)/installed
 
 test: $(VENV)/installed
 	$(VENV)/bin/pytest -n 2 --dist worksteal
+
+test-all: $(VENV)/installed
+	$(VENV)/bin/pytest -n 2 --dist worksteal -m ""
 
 lint: $(VENV)/installed
 	$(VENV)/bin/ruff check .

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,9 @@ import jweib
 X = np.array([14.1, 9.2, 17.3, 11.9, 12.6, 6.4, 15.2, 10.3, 13.4, 19.9, 8.1, 12.1, 16.0, 11.0])
 CASES = SMOOTH | resampled(n_resamples=31)
 ROWS = 33  # on each device: enough for lanes
+DIRECTION, STEP = np.random.default_rng(0).normal(size=len(X)), 1e-5
+BATCH = X + STEP * np.array([[0], [1], [-1]]) * DIRECTION
+FIRST_CASES = [name for name in CASES if "/" not in name] + ["interval/exact"]
 
 
 def test_every_public_function_is_here():
@@ -23,7 +27,7 @@ def test_every_public_function_is_here():
     assert public - ON_THE_HOST <= {name.partition("/")[0] for name in CASES}
 
 
-def sharded_and_strict(name, batch):
+def sharded_and_strict(name, batch, run):
     """In float32, by the accelerator's branches, on a batch that is split four ways."""
     with (
         jax.enable_x64(),
@@ -31,39 +35,61 @@ def sharded_and_strict(name, batch):
         jax.numpy_rank_promotion("raise"),
         jax.numpy_dtype_promotion("strict"),
     ):
-        x = split(np.resize(batch, (4 * ROWS, len(X))), rows)
+        x = split(np.resize(batch, (4 * ROWS, len(X))).astype(np.float32), rows)
         traced = jax.jit(jax.vmap(as_vector(CASES[name]))).trace(x)
-        for_cuda, compiled = traced.lower(lowering_platforms=("cuda",)), traced.lower().compile()
+        for_cuda = traced.lower(lowering_platforms=("cuda",)).as_text()
+        assert traced.out_info.dtype == np.float32 and "callback" not in for_cuda
+        assert all("HIGHEST" in dot for dot in re.findall(r"dot_general.*", for_cuda))
+        if not run:
+            return None
+        compiled = traced.lower().compile()
         values = compiled(x)
     assert_split(values)
-    assert "all-gather" not in compiled.as_text() and "callback" not in for_cuda.as_text()
-    assert all("HIGHEST" in dot for dot in re.findall(r"dot_general.*", for_cuda.as_text()))
+    assert "all-gather" not in compiled.as_text()
     return np.asarray(values)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_contract(name):
-    function = as_vector(CASES[name])
+@cache
+def in_double(name):
+    """The values for `BATCH`, and a weighted sum's derivative at the first row."""
 
     def with_gradient(x):
-        values, pull = jax.vjp(function, x)
+        values, pull = jax.vjp(as_vector(CASES[name]), x)
         weights = jax.lax.stop_gradient(1 / (1e-3 + jnp.abs(values)))
         return values, weights, pull(weights)[0]
 
-    direction, step = np.random.default_rng(0).normal(size=len(X)), 1e-5
-    batch = X + step * np.array([[0], [1], [-1]]) * direction
     with jax.enable_x64():
-        values, weights, gradient = map(np.asarray, jax.jit(jax.vmap(with_gradient))(batch))
-    change = weights[0] @ (values[1] - values[2]) / (2 * step)
-    assert values.dtype == np.float64 and np.isfinite(values).all()
-    assert_allclose(gradient[0] @ direction, change, rtol=1e-5)
+        return tuple(map(np.asarray, jax.jit(jax.vmap(with_gradient))(BATCH)))
 
+
+def check_gradient(name):
+    values, weights, gradient = in_double(name)
+    change = weights[0] @ (values[1] - values[2]) / (2 * STEP)
+    assert values.dtype == np.float64 and np.isfinite(values).all()
+    assert_allclose(gradient[0] @ DIRECTION, change, rtol=1e-5)
+    return values
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_case_lowers_for_an_accelerator(name):
+    on_accelerator(sharded_and_strict, name, BATCH, False)
+
+
+@pytest.mark.parametrize("name", FIRST_CASES)
+def test_batches_and_gradients(name):
+    check_gradient(name)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", CASES)
+def test_contract(name):
+    values = check_gradient(name)
     with jax.enable_x64():
-        single = np.asarray(jax.jit(function)(X.astype(np.float32)))[None]
+        single = np.asarray(jax.jit(as_vector(CASES[name]))(X.astype(np.float32)))[None]
     # Its draws differ between the precisions: four standard errors of the difference, at most.
     noise = 4 * np.sqrt(0.5 / SELECTIONS) if name == "selection_probability" else 0
     compared = slice(None) if name in SMOOTH else slice(1)
-    for rough in (single, on_accelerator(sharded_and_strict, name, batch.astype(np.float32))):
+    for rough in (single, on_accelerator(sharded_and_strict, name, BATCH, True)):
         assert rough.dtype == np.float32 and np.isfinite(rough).all()
         expected = np.resize(values, rough.shape)
         assert_allclose(rough[:, compared], expected[:, compared], rtol=3e-3, atol=noise)

@@ -177,5 +177,7 @@ def compare_laws(
     weibull, lognormal = call.blank(pvalues, fault)
     level = call.cast(call.receive(alpha))
     verdict = (weibull <= level).astype(np.int32) + 2 * (lognormal <= level).astype(np.int32)
-    values, status = call.finish_inference((*table, weibull, lognormal, verdict), fault, loc=0.0)
-    return LawComparison(*[*values, status, _LAWS])
+    (fits, tests), status = call.finish_inference(
+        (table, (weibull, lognormal, verdict)), fault, loc=0.0
+    )
+    return LawComparison(*_Table(*fits), *tests, status, _LAWS)
