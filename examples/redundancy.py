@@ -60,7 +60,13 @@ def from_data(times: jax.Array) -> jax.Array:
 value, slopes = map(np.asarray, jax.jit(jax.value_and_grad(from_data))(times))
 for name, row in zip(PRICES, chosen, strict=True):
     print(f"{row.argmax() + 1} x {name}")
-print(f"Cost {np.sum(chosen * costs):.0f} of {BUDGET:.0f}; reliability {value:.3f}\n")
+designs = np.eye(MOST)[list(np.ndindex((MOST,) * len(PRICES))),]
+affordable = designs[np.sum(designs * costs, axis=(1, 2)) <= BUDGET]
+best = jax.vmap(reliability, in_axes=(0, None))(affordable, fitted).max()
+verdict = "the best" if np.isclose(value, best) else "short of the best"
+print(
+    f"Cost {np.sum(chosen * costs):.0f}; reliability {value:.3f}, {verdict} of all {len(designs)}\n"
+)
 print("part    hours   change in reliability had it lived 10% longer")
 effects = 0.1 * times * slopes
 for index in np.argsort(-np.abs(effects), axis=None)[:5]:

@@ -34,6 +34,11 @@ from jweib.model._mixture import Mixture
 from jweib.model._status import Case, Status
 from jweib.model._system import System
 from jweib.model._weibull import Weibull
+from jweib.planning._demonstration import DemonstrationPlan, demonstration_plan
+from jweib.planning._forecast import ForecastResult, forecast
+from jweib.planning._information import expected_information
+from jweib.planning._predict_life import PredictionResult, predict_life
+from jweib.planning._replacement import ReplacementResult, replacement_age
 from jweib.reading._read import read, read_groups
 from jweib.runtime._errors import DataError, FitError, JweibWarning
 
@@ -41,6 +46,7 @@ __all__ = [
     "Case",
     "CompetingResult",
     "DataError",
+    "DemonstrationPlan",
     "EntropyFitResult",
     "EntropyOverlapResult",
     "EntropyTestResult",
@@ -48,6 +54,7 @@ __all__ = [
     "Fit3Result",
     "FitError",
     "FitResult",
+    "ForecastResult",
     "GofResult",
     "IntervalResult",
     "JweibWarning",
@@ -66,7 +73,9 @@ __all__ = [
     "NonparametricResult",
     "PooledResult",
     "PowerResult",
+    "PredictionResult",
     "RegressionResult",
+    "ReplacementResult",
     "SampleSizeResult",
     "ScaleTestResult",
     "SelectionResult",
@@ -76,10 +85,12 @@ __all__ = [
     "System",
     "Weibull",
     "compare_laws",
+    "demonstration_plan",
     "entropy_fit",
     "entropy_overlap",
     "entropy_test",
     "equal_shape_test",
+    "expected_information",
     "fit",
     "fit3",
     "fit_competing",
@@ -88,6 +99,7 @@ __all__ = [
     "fit_model",
     "fit_modes",
     "fit_zero_inflated",
+    "forecast",
     "gof_critical_value",
     "gof_test",
     "interval",
@@ -98,9 +110,11 @@ __all__ = [
     "plot",
     "pooled_fit",
     "power",
+    "predict_life",
     "read",
     "read_groups",
     "regress",
+    "replacement_age",
     "sample_size",
     "scale_test",
     "select_best",

@@ -8,7 +8,7 @@ import jweib
 from jweib import LifeData, Weibull
 
 SELECTIONS = 40_000
-ON_THE_HOST = {"read", "read_groups", "sample_size"}
+ON_THE_HOST = {"read", "read_groups", "read_nevada", "sample_size"}
 
 
 def censored(x):
@@ -57,7 +57,7 @@ def distribution(x):
 def composed_law(x):
     kinds = jweib.Mixture([jweib.LogNormal(2.0, x[0] / 20), Weibull(0.7, x[1])], [0.6, 0.4])
     parts = [kinds, jweib.Limited(jweib.LogLogistic(3.0, x[2]), x[3] / 20, 0.1), Weibull(2.0, 9.0)]
-    return jweib.System(parts, needed=2).sf(x[4]), kinds.quantile(0.3), kinds.remaining(x[5]).pdf(2)
+    return jweib.System(parts, needed=2).sf(x[4]), kinds.quantile(0.3), kinds.remaining(x[5]).mean()
 
 
 def two_kinds(x):
@@ -94,6 +94,25 @@ def modes(x):
 def curve(data):
     result = jweib.nonparametric(data)
     return result.sf(np.array([10.0, 14.5])), result.time[0], result.at_risk[1], result.loglik
+
+
+def information(x):
+    def laws(p):
+        return Weibull(jnp.exp(p[0]), jnp.exp(p[1] + p[2] * x[:2] / 9))
+
+    params = np.array([0.5, 2.0, 0.3])
+    return jweib.expected_information(laws, params, stop_time=x[2], count=x[3:5])
+
+
+def plans(x):
+    length = jweib.demonstration_plan(x[0] / 15, 0.9, shape=x[1] / 4, failures=1, units=20)
+    size = jweib.demonstration_plan(0.9, 0.9, shape=2.0, lives=x[1] / 7)
+    return length.lives, size.units, size.achieved_confidence
+
+
+def fleet(x, **options):
+    result = jweib.forecast(censored(x), x[0] / 4, confidence_level=0.8, **options)
+    return jnp.where((result.low <= result.high) & (result.high <= 4), result.expected, jnp.nan)
 
 
 def regression(x):
@@ -204,6 +223,13 @@ SMOOTH = {
         )
     ],
     "nonparametric/turnbull": lambda x: curve(truncated(x)),
+    "interval/survivor": lambda x: bounds(x, "quantile", at=0.1, age=x[0], method="likelihood"),
+    "predict_life": lambda x: fields(jweib.predict_life(censored(x), age=x[1]), "low", "high"),
+    "demonstration_plan": plans,
+    "replacement_age": lambda x: fields(
+        jweib.replacement_age(Weibull(x[0] / 5, x[1]), 1.0, x[2]), "age", "cost_rate"
+    ),
+    "expected_information": information,
     "simulate": study,
     "power": rejections,
     "selection_probability": selection,
@@ -229,6 +255,7 @@ def resampled(**options):
         "entropy_test": lambda x: with_pvalue(jweib.entropy_test(x, **options)),
         "model_test": lambda x: with_pvalue(jweib.model_test(two_kinds(x), "competing", **options)),
         "compare_laws": lambda x: jweib.compare_laws(x, **options).b10[1],
+        "forecast": lambda x: fleet(x, **options),
         "life_test": censoring,
     }
 

@@ -17,7 +17,17 @@ import jweib
 
 SOURCES = sorted((ROOT / "jweib").rglob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["numerics", "runtime", "model", "estimation", "inference", "reading", "plot", "cli"]
+LAYERS = [
+    "numerics",
+    "runtime",
+    "model",
+    "estimation",
+    "inference",
+    "planning",
+    "reading",
+    "plot",
+    "cli",
+]
 
 
 def with_examples(paths):
@@ -86,6 +96,8 @@ def test_no_statistic_asks_which_path_it_is_on():
         ("influence", r"B10: 16\d\d hours"),
         ("neural_network", r"0\.0 +[12]\.\d\d \(2\.00\)"),
         ("replacement_age", r"Replace at 96\."),
+        ("redundancy", r"3 x pump\n3 x valve\n1 x drive\n.*0\.969, the best of all 27"),
+        ("accelerated_test", r"Best plan: "),
     ],
 )
 def test_examples(name, expected):

@@ -16,6 +16,7 @@ from jweib.estimation._model_fit import model_fit
 from jweib.estimation._trainable import trainable
 from jweib.inference._interval import IntervalResult
 from jweib.inference._options import Alternative, ModelMethod
+from jweib.inference._user_model import abstract_params, checked_law, freeze_model
 from jweib.inference.bounds._any_function import function_bounds
 from jweib.inference.bounds._requests import Ends, ends_of, requests_for, tail_probability
 from jweib.model._arguments import check_choice, whole_number
@@ -23,7 +24,7 @@ from jweib.model._call import Call, earliest, unless_failed
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
-from jweib.model._law import Law, as_law
+from jweib.model._law import Law
 from jweib.model._result import Result, optional_array, result
 from jweib.model._rows import Rows
 from jweib.model._status import FAULTS_PER_STATUS, Fault
@@ -31,9 +32,8 @@ from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._loops import types_vary, varying
 from jweib.numerics._shards import outside_mesh
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._closures import Frozen, freeze
+from jweib.runtime._closures import Frozen
 from jweib.runtime._errors import DataError, warn
-from jweib.runtime._jax_settings import jax_setting
 from jweib.runtime._precision import Precision, Verbatim, eagerly
 
 
@@ -139,12 +139,12 @@ class ModelFitResult(Result):
             return jnp.asarray(value)
 
         first = Precision(source.rows, params, level, times=source.rows.time)
-        frozen, tracers = _freeze(numbers, source.start, first)
+        frozen, tracers = freeze_model(numbers, source.start, first)
         call = Call(source.rows, others=(params, source.tracers, tracers, level))
         model, own = source.model, source.tracers
         if call.dtype != source.dtype or call.traced != first.traced:  # a closure changed the rules
-            frozen, tracers = _freeze(numbers, source.start, call)
-            model, own = _freeze(source.parameters, source.start, call)
+            frozen, tracers = freeze_model(numbers, source.start, call)
+            model, own = freeze_model(source.parameters, source.start, call)
         requests = requests_for(
             np.arange(math.prod(shapes[0]), dtype=call.dtype), alpha, alternative
         )
@@ -163,37 +163,6 @@ class ModelFitResult(Result):
         values = None, *ends, call.spread(call.cast(level)), None
         (values, exact), status = call.finish_inference((values, answers.preferred), fault)
         return IntervalResult(*values, status, exact, "quantity", alternative, method)
-
-
-def _abstract(params: Any, dtype: np.dtype) -> Any:
-    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, dtype), params)
-
-
-def _freeze(function: Callable[[Any], Any], params: Any, precision: Precision | Call) -> Any:
-    def exactly(params: Any) -> Any:
-        with jax.default_matmul_precision(jax_setting("jax_default_matmul_precision") or "highest"):
-            return function(params)
-
-    abstract = _abstract(params, precision.dtype)
-    if precision.traced and types_vary():
-        abstract = jax.tree.map(lambda x: jnp.asarray(x, precision.dtype), params)
-    with outside_mesh() if precision.traced else eagerly(precision.dtype):
-        frozen, tracers = freeze(exactly, abstract, differentiated=True)
-        if not frozen.holds_mesh:
-            return frozen, tracers
-        with jax.disable_jit():  # an inner `jit` would keep the mesh's types on each shard
-            return freeze(exactly, abstract, differentiated=True)
-
-
-def _checked(dist: Any, length: int) -> Law:
-    if not isinstance(dist, Law):
-        raise DataError(f"model must return a Weibull or another law, not {type(dist).__name__}")
-    law = as_law("model", dist)
-    values = jax.tree.leaves(law)
-    if any(value.shape not in ((), (1,), (length,)) for value in values):
-        shapes = ", ".join(str(value.shape) for value in values)
-        raise DataError(f"mismatched lengths: the model gave shapes {shapes} for {length} rows")
-    return law
 
 
 @labelled
@@ -227,19 +196,19 @@ def fit_model(
     rows, (params, whole) = rows_of(data, axis), trainable(params)
 
     def law(arrays: Any) -> Law:
-        return _checked(model(whole(arrays)), length)
+        return checked_law(model(whole(arrays)), length)
 
     if types_vary() and is_traced(rows):
         if optimizer is None:
             raise DataError("inside shard_map, optax's L-BFGS needs check_vma=False")
         params = varying(jax.tree.map(jnp.asarray, params))
     length, first = rows.time.shape[-1], Precision(rows, params, times=rows.time)
-    frozen, tracers = _freeze(law, params, first)
+    frozen, tracers = freeze_model(law, params, first)
     call = Call(rows, others=(params, tracers))
     if (call.traced, call.dtype) != (first.traced, first.dtype):  # the closure changed the rules
-        frozen, tracers = _freeze(law, params, call)
+        frozen, tracers = freeze_model(law, params, call)
     with outside_mesh() if call.traced else eagerly(call.dtype):
-        method = method_of(optimizer, _abstract(params, call.dtype))
+        method = method_of(optimizer, abstract_params(params, call.dtype))
     options = {"model": frozen, "method": method, "max_steps": max_steps}
     (outcome, laws, cov), fault = call.map(
         model_fit, call.rows, shared=(params, Verbatim(tracers)), **options

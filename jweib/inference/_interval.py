@@ -23,6 +23,7 @@ from jweib.inference.bounds._requests import (
     spread_points,
     tail_probability,
 )
+from jweib.inference.bounds._survivor import Survivor
 from jweib.inference.bounds._three_parameter import three_parameter_bounds
 from jweib.inference.bounds._two_parameter import (
     SHARING,
@@ -30,13 +31,21 @@ from jweib.inference.bounds._two_parameter import (
     two_parameter_bounds,
 )
 from jweib.inference.resampling._tails import resample_count
-from jweib.model._arguments import Key, as_array, as_key, check_choice, check_key, row_parameter
+from jweib.model._arguments import (
+    Key,
+    as_array,
+    as_key,
+    at_least_zero,
+    check_choice,
+    check_key,
+    row_parameter,
+)
 from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
-from jweib.model._result import label, result
-from jweib.runtime._arrays import Numeric, namespace
+from jweib.model._result import label, optional_array, result
+from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._elementwise import elementwise
 from jweib.runtime._errors import DataError, warn
 
@@ -44,6 +53,10 @@ from jweib.runtime._errors import DataError, warn
 def _covers(low: Array, high: Array, value: Array) -> Array:
     unknown = jnp.isnan(low) | jnp.isnan(high) | jnp.isnan(value)
     return jnp.where(unknown, jnp.nan, ((low <= value) & (value <= high)).astype(low.dtype))
+
+
+def covered(low: Numeric, high: Numeric, value: ArrayLike) -> Numeric:
+    return elementwise(_covers, low, high, as_array(value, "value"))
 
 
 @result
@@ -65,16 +78,18 @@ class IntervalResult(NamesItsMethod):
     of: str = label()
     alternative: Alternative = label()
     _method: str = label()
+    age: Numeric | None = optional_array()
 
     def covers(self, value: ArrayLike) -> Numeric:
         """1.0 where `value` lies within the bounds, 0.0 where not, and NaN where the sample failed.
 
         So its mean in `simulate` is the coverage among the samples that have an interval.
         """
-        return elementwise(_covers, self.low, self.high, as_array(value, "value"))
+        return covered(self.low, self.high, value)
 
     def _heading(self) -> str:
-        return f"{self._title} for the {self.of}"
+        further = "" if self.age is None else " of a survivor's further life"
+        return f"{self._title} for the {self.of}{further}"
 
     def _row_shape(self) -> tuple[int, ...]:
         return np.shape(self.estimate)
@@ -83,6 +98,24 @@ class IntervalResult(NamesItsMethod):
 def _floor(call: Call, loc: Numeric | None) -> Numeric | float:
     """The lowest life that the law allows, against the points of each sample."""
     return -np.inf if loc is None else call.cast(loc)[..., None]
+
+
+def _with_age(
+    of: Quantity, at: Numeric | None, age: ArrayLike | None
+) -> tuple[Numeric | None, Numeric | None, bool]:
+    """Both in one shape; and whether any unit is not new."""
+    if age is None:
+        return at, None, False
+    ages = at_least_zero("age", age)
+    if at is not None:
+        at = at_least_zero("at, a further time,", at) if of == "reliability" else at
+        try:
+            at, ages = namespace(at, ages).broadcast_arrays(at, ages)
+        except (ValueError, TypeError):
+            raise DataError(
+                f"at of shape {at.shape} does not broadcast with age {ages.shape}"
+            ) from None
+    return at, ages, is_traced(ages) or bool(np.any(np.asarray(ages) > 0))
 
 
 def _answers(call: Call, of: Quantity, requests: Request, method: str) -> tuple[Answers, Numeric]:
@@ -103,6 +136,7 @@ def interval(
     of: Quantity = "shape",
     *,
     at: ArrayLike | None = None,
+    age: ArrayLike | None = None,
     confidence_level: ArrayLike = 0.95,
     method: BoundsMethod = "auto",
     alternative: Alternative = "two-sided",
@@ -123,6 +157,9 @@ def interval(
     `alternative="greater"` gives a lower bound alone, and "less" an upper one. With two
     `parameters`, `loc` is known (0 unless given), and a known `shape` allows data without failures.
 
+    With `age`, the quantity is that of `dist.remaining(age)`, the further life of a survivor. So a
+    reliability's `at` is a further time, and not an age. `age` broadcasts with `at`.
+
     >>> b10 = interval([225, 171, 198, 189, 189, 135, 162, 135, 117, 162], "quantile", at=0.1)
     >>> print(f"{b10.estimate:.1f} [{b10.low:.1f}, {b10.high:.1f}] {b10.method}")
     124.5 [80.8, 148.0] exact
@@ -138,9 +175,13 @@ def interval(
     if parameters == 2:
         loc = row_parameter("loc", 0.0 if loc is None else loc)
         shape = None if shape is None else row_parameter("shape", shape, positive=True)
-    used = settle_method(method, Question(rows, of, parameters, shape is not None))
-    call = Call(rows, loc, shape, others=(at, level, as_key(key) if used == "bootstrap" else None))
-    points, known_loc, failed = flat_points(call, at), call.parameters[0], None
+    at, age, survivor = _with_age(of, at, age)
+    used = settle_method(method, Question(rows, of, parameters, shape is not None, survivor))
+    others = at, age, level, as_key(key) if used == "bootstrap" else None
+    call = Call(rows, loc, shape, others=others)
+    layout = at if age is None else age
+    points = flat_points(call, layout if at is None else at)
+    ages, known_loc, failed = flat_points(call, age), call.parameters[0], None
     if used == "bootstrap":
         quantity = call.choice(of, SHARING if parameters == 2 else ())
         found = call.together(
@@ -152,15 +193,21 @@ def interval(
         fault, failed = found.fault, found.tails.failed
         exact = namespace(fault).zeros(call.batch, bool)
     else:
+        asked = Survivor(points, ages) if survivor else points
         answers, fault = call.together(
-            lambda: _answers(call, of, requests_for(points, alpha, alternative), used)
+            lambda: _answers(call, of, requests_for(asked, alpha, alternative), used)
         )
-        ends, exact = ends_of(answers, of, _floor(call, known_loc), alternative), answers.preferred
+        floor = 0.0 if survivor else _floor(call, known_loc)
+        ends, exact = ends_of(answers, of, floor, alternative), answers.preferred
         if not call.traced and np.any(answers.untied & (fault == 0)):
             warn(UNTIED)
-    fault, full = call.check_options(fault, alpha, points), call.batch + shape_of_points(at)
+    fault, full = (
+        call.check_options(fault, alpha, points, ages),
+        call.batch + shape_of_points(layout),
+    )
     ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
     values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), failed
-    (values, exact), status = call.finish_inference((values, exact), fault, loc=known_loc)
-    bounds = IntervalResult(*values, status, exact, of, alternative, used)
+    rest = exact, spread_points(call, age, full)
+    (values, rest), status = call.finish_inference((values, rest), fault, loc=known_loc)
+    bounds = IntervalResult(*values, status, rest[0], of, alternative, used, rest[1])
     return advising(bounds, rows if shape is None else None)

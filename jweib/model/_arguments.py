@@ -155,6 +155,33 @@ def within(name: str, value: Any, low: float, high: float, wanted: str) -> Numer
     return array
 
 
+def at_least_zero(name: str, value: Any, *, endless: bool = False) -> Numeric:
+    """`within` for an age or a time, which may be 0, and if `endless` infinite."""
+    array = as_array(value, name)
+    if not array.size:
+        raise DataError(f"{name} is empty")
+    cells = array if is_traced(array) else np.asarray(array)
+    fine = (cells >= 0) & ((cells < np.inf) | endless)
+    if is_traced(array):
+        return jnp.where(fine, array, jnp.nan)
+    if not fine.all():
+        wanted = "at least 0" if endless else "finite and at least 0"
+        raise DataError(f"{name} must be {wanted}, not {cells[~fine].ravel()[0]}")
+    return array
+
+
+def whole_numbers(name: str, value: Any, least: int) -> Numeric:
+    """`within` for a count that sizes no array. A traced one need not be whole."""
+    array = as_array(value, name)
+    if is_traced(array):
+        return jnp.where((array >= least) & (array < np.inf), array, jnp.nan)
+    cells = np.asarray(array, np.float64)
+    fine = (cells >= least) & (cells < np.inf) & (cells == np.floor(cells))
+    if not fine.all():
+        raise DataError(f"{name} must be a whole number from {least}, not {cells[~fine].flat[0]:g}")
+    return array
+
+
 def probability(name: str, value: Any) -> Numeric:
     return within(name, value, 0, 1, "strictly between 0 and 1")
 

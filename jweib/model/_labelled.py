@@ -20,14 +20,21 @@ from jweib.runtime._errors import gathering_warnings, warn
 _Arguments = ParamSpec("_Arguments")
 _Out = TypeVar("_Out")
 
-_BY_SAMPLE = "shape", "scale", "loc", "min_loc", "dist"
+_BY_SAMPLE = "shape", "scale", "loc", "min_loc", "dist", "units"
 
 
 def _can_split(arguments: dict[str, Any], groups: int) -> bool:
     """Whether no argument has a value for each row, or adds an axis to the batch."""
-    if arguments.keys() & {"covariates", "model", "modes"} or arguments.get("axis", -1) != -1:
+    if (
+        arguments.keys() & {"covariates", "model", "modes", "fleet"}
+        or arguments.get("axis", -1) != -1
+    ):
         return False
-    if arguments.get("pointwise") or arguments.get("per") == "row":
+    if (
+        np.ndim(arguments.get("age", 0))
+        or arguments.get("pointwise")
+        or arguments.get("per") == "row"
+    ):
         return False
     given = (arguments[name] for name in _BY_SAMPLE if name in arguments)
     leaves = (x for v in given for x in (jax.tree.leaves(v) if isinstance(v, Law) else [v]))

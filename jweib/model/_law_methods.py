@@ -9,6 +9,7 @@ from jax import Array
 
 from jweib.numerics._elementary import log_ratio
 from jweib.numerics._logs import log_product, refined, safe_exp
+from jweib.runtime._bounded import batched_with
 
 if TYPE_CHECKING:
     from jweib.model._law import Law
@@ -63,6 +64,7 @@ def evaluate(law: "Law", x: Array, *, method: str) -> Array:
     """A method of the law; NaN where its parameters are not valid."""
     if (tuned := law._tuned(method, x)) is not None:
         return tuned
+    law, x = batched_with((law, x), (law, x))  # on a mesh, parts must be split alike to be stacked
     shapes = (parameter.shape for parameter in jax.tree.leaves(law))
     x, (law, valid) = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, *shapes)), law._checked()
     value = _METHODS[method](law, jnp.where(jnp.isnan(x), 1, x))

@@ -39,7 +39,11 @@ def filled(law: "Law", value: float) -> Array:
 
 def _stacked(law: "Law", *times: Array | float) -> Array:
     arrays = [jnp.asarray(time) for time in times]
-    return jnp.stack([jnp.broadcast_to(x, _shape(law, *arrays)) for x in arrays])
+    shape = _shape(law, *arrays)
+    place = np.arange(len(times)).reshape(-1, *[1] * len(shape))
+    return jnp.broadcast_to(
+        sum(jnp.where(place == i, x, 0) for i, x in enumerate(arrays)), (len(times), *shape)
+    )
 
 
 def _excess(y: Array, law: "Law", level: Array) -> Array:
@@ -80,7 +84,7 @@ def log_gain(law: "Law", age: Array, further: Array) -> Array:
     return jnp.where(short | (further == 0), simpson, difference)
 
 
-def _knots(law: "Law", like: Array, *more: Array) -> tuple[Array, Array]:
+def knots_of(law: "Law", like: Array, *more: Array) -> tuple[Array, Array]:
     """The start, and the sorted y of the knots and of `more` times. All are constants."""
     law, like, more = lax.stop_gradient((law, like, more))
     shape = _shape(law, like)
@@ -93,10 +97,23 @@ def _knots(law: "Law", like: Array, *more: Array) -> tuple[Array, Array]:
     return start, jnp.sort(jnp.maximum(y, least), axis=0)
 
 
+def subdivided(knots: Array, parts: int) -> Array:
+    """With so many even steps from each knot to the next, in order."""
+    steps = np.arange(parts).reshape(-1, *[1] * (knots.ndim - 1)).astype(knots.dtype) / parts
+    inner = knots[:-1, None] + steps * jnp.diff(knots, axis=0)[:, None]
+    return jnp.concatenate([inner.reshape(-1, *knots.shape[1:]), knots[-1:]])
+
+
+def panel_nodes(low: Array, high: Array) -> tuple[Array, Array]:
+    """Points and weights between pairs of knots, along a new axis 0."""
+    points, weights = (x.reshape(-1, *[1] * low.ndim) for x in unit_interval(_NODES, low.dtype))
+    return low + (high - low) * points, (high - low) * weights
+
+
 def mean_power(law: "Law", k: Array, about: Array) -> Array:
     """E (T - about)^k, by parts: the integrals of the slope against the tails, from a centre."""
     centre = lax.stop_gradient(jnp.maximum(about, law._start()))
-    start, knots = _knots(law, k, centre)
+    start, knots = knots_of(law, k, centre)
 
     def power(t: Array) -> Array:
         return jnp.where(t == about, 0, jnp.where(t == about, 1, t - about) ** k)
@@ -110,14 +127,9 @@ def mean_power(law: "Law", k: Array, about: Array) -> Array:
         size = safe_exp(tail(t) + y + (k - 1) * jnp.log(distance))
         return k * jnp.where(t < centre, (-1) ** lax.stop_gradient(k), 1) * size * (t != about)
 
-    points, weights = (
-        x.reshape(-1, *[1] * (knots.ndim - 1)) for x in unit_interval(_NODES, k.dtype)
-    )
-
     def add_panel(total: Array, ends: tuple[Array, Array]) -> tuple[Array, None]:
-        width = ends[1] - ends[0]
-        parts = jnp.where(width > 0, integrand(ends[0] + width * points), 0)
-        return total + width * jnp.sum(weights * parts, axis=0), None
+        y, weights = panel_nodes(*ends)
+        return total + jnp.sum(weights * jnp.where(weights > 0, integrand(y), 0), axis=0), None
 
     first = start + jnp.exp(knots[0])
     head = jnp.exp(tail(first)) * (power(first) - power(start))
@@ -139,9 +151,8 @@ def _descent(y: Array, law: "Law") -> Array:
 def mode(law: "Law") -> Array:
     """The highest point of a fine grid, polished. A mass at the start beats any density."""
     fixed, zero = lax.stop_gradient(law), filled(law, 0)
-    start, knots = _knots(law, zero)
-    steps = np.arange(8).reshape(-1, *[1] * knots.ndim).astype(zero.dtype) / 8
-    grid = (knots[:-1] + steps * jnp.diff(knots, axis=0)).reshape(-1, *knots.shape[1:])
+    start, knots = knots_of(law, zero)
+    grid = subdivided(knots, 8)
     heights = log_density(fixed, start + jnp.exp(grid))
     best = jnp.take_along_axis(grid, heights.argmax(axis=0)[None], axis=0)[0]
     apart = 64 * epsilon(zero) * (1 + jnp.abs(best))

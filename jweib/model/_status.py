@@ -90,6 +90,12 @@ class Fault(IntEnum):
         "some units of this law never fail, so the test would never end; give stop_time or censor",
     )
     UNKNOWN_MODE = 114, "a failure has a mode that is not among labels"
+    NO_FLEET = 115, "no unit is still running, so there is nothing to forecast; give fleet"
+    NEGATIVE_LIVES = 116, "this law lets units fail before time 0; fit it with min_loc=0"
+    IMPOSSIBLE_PLAN = (
+        117,
+        "a test that allows every unit to fail shows nothing: units must be more than failures",
+    )
 
     NO_FAILURES = (
         200,

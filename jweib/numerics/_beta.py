@@ -1,4 +1,4 @@
-"""Quantiles of the beta law, with every derivative, and accurate for any number of trials.
+"""The beta law, with every derivative, and accurate for any number of trials.
 
 On the logit the density is log-concave, so a fixed rule outward from any point integrates a tail.
 """
@@ -8,6 +8,7 @@ from jax import Array, lax
 from jax.nn import logsumexp, sigmoid
 from jax.scipy.special import ndtri
 
+from jweib.numerics._gamma import log_odds
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._quadrature import half_line
 from jweib.numerics._roots import solve
@@ -33,13 +34,17 @@ def _log_tail(y: Array, side: Array | float, a: Array, b: Array) -> Array:
     return jnp.log(width) + logsumexp(log_weight + _log_ratio(y, side * width * points, a, b))
 
 
-def _excess(y: Array, a: Array, b: Array, p: Array) -> Array:
-    """In the log odds of the distribution function."""
+def beta_log_odds(y: Array, a: Array, b: Array) -> Array:
+    """Of the distribution function of Beta(a, b), at the point whose logit is y."""
     mode = jnp.log(a / b)
     side = jnp.where(y < mode, -1.0, 1.0).astype(y.dtype)
     whole = jnp.logaddexp(_log_tail(mode, -1.0, a, b), _log_tail(mode, 1.0, a, b))
     tail = _log_tail(y, side, a, b) + _log_ratio(mode, y - mode, a, b) - whole
-    return side * (jnp.log1p(-jnp.exp(tail)) - tail) - jnp.log(p) + jnp.log1p(-p)
+    return side * (jnp.log1p(-jnp.exp(tail)) - tail)
+
+
+def _excess(y: Array, a: Array, b: Array, p: Array) -> Array:
+    return beta_log_odds(y, a, b) - log_odds(p)
 
 
 def beta_logit_quantile(a: Array, b: Array, p: Array) -> Array:

@@ -35,6 +35,13 @@ def safe_log(x: Array) -> Array:
     return jnp.where(x <= 0, -jnp.inf, jnp.log(jnp.where(x <= 0, 1, x)))
 
 
+@jax.jit
+def log_softplus(x: Array) -> Array:
+    """log(log(1 + e^x)), which is x far below 0."""
+    far = x < math.log(epsilon(x))
+    return jnp.where(far, x, jnp.log(jax.nn.softplus(jnp.where(far, 0, x))))
+
+
 def log_product(a: Array, b: Array) -> Array:
     """a + b, where nothing times infinity is nothing."""
     return jnp.where(jnp.minimum(a, b) == -jnp.inf, -jnp.inf, a + b)

@@ -31,7 +31,7 @@ def _apart_by(flags: Any, args: Any) -> tuple[list[Any], list[Any], Callable[[An
     return [x for x, mark in pairs if mark], [x for x, mark in pairs if not mark], whole
 
 
-def _batched_with(args: Any, out: Any) -> Any:
+def batched_with(args: Any, out: Any) -> Any:
     """`out`, unchanged, but with every leaf batched under `vmap` if any argument is."""
     leaves = (jax.random.key_data(x) if is_key(x) else x for x in jax.tree.leaves(args))
     never = reduce(or_, (jnp.ravel(x)[:0].any() for x in leaves))
@@ -77,7 +77,7 @@ class _Mapped:
             return out, jax.tree.map(lambda _: True, out)
 
         def plain(args: Any) -> Any:  # JAX needs it batched just as the rule above says
-            return _batched_with(args, self.run(args, False))
+            return batched_with(args, self.run(args, False))
 
         return differentiated_as(plain, lambda args: tiled(args))(args)
 

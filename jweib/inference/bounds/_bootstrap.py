@@ -49,7 +49,7 @@ def _reweighted(key: Array, rows: Rows) -> Rows:
 _count_fault = stage(count_fault)
 
 
-def _source(
+def source_of(
     rows: Rows, fit: Estimate | Estimate3, layout: Layout | None
 ) -> tuple[Plan | Rows, Array]:
     """What resamples are drawn from: a plan if there is a `layout`, and otherwise the rows."""
@@ -78,9 +78,25 @@ def _prepare_two(
     rows: Rows, loc: Array, of: Choice, at: Array, *, layout: Layout | None
 ) -> tuple[tuple[Array, tuple[Any, ...]], Array]:
     fit = maximum_likelihood(rows, loc)
-    source, fault = _source(rows, fit, layout)
+    source, fault = source_of(rows, fit, layout)
     estimates, line, frame = _estimates_two(fit, of, at)
     return (estimates, (source, line, frame)), first_fault(fit.fault, fault)
+
+
+def refit_of(
+    key: Array, source: Plan | Rows, line: Array, frame: LogFrame, layout: Layout
+) -> tuple[Array, Array, Array, Array]:
+    """A resample's fit, which estimates a true log cumulative hazard u as ratio * u - shift.
+
+    This gives the ratio, the shift, the resample's failures and its fault.
+    """
+    if isinstance(source, Plan):
+        rows = draw_rows(key, source, layout)
+        refit = maximum_from_zero(rows)
+        return refit.shape, refit.shape * refit.log_scale, rows.failure_weight.sum(), refit.fault
+    refit = maximum_likelihood(_reweighted(key, source), frame.loc)
+    ratio = refit.shape / jnp.exp(line[0])
+    return ratio, refit.offset - ratio * line[1], source.failure_weight.sum(), refit.fault
 
 
 def _draw_two(
@@ -93,16 +109,9 @@ def _draw_two(
     *,
     layout: Layout,
 ) -> tuple[Array, Array]:
-    # The refit estimates a true log cumulative hazard u as ratio * u - shift.
-    if isinstance(source, Plan):
-        refit = maximum_from_zero(draw_rows(key, source, layout))
-        ratio, shift = refit.shape, refit.shape * refit.log_scale
-    else:
-        refit = maximum_likelihood(_reweighted(key, source), frame.loc)
-        ratio = refit.shape / jnp.exp(line[0])
-        shift = refit.offset - ratio * line[1]
+    ratio, shift, _, fault = refit_of(key, source, line, frame, layout)
     corrected = jnp.stack([line[0] - jnp.log(ratio), (line[1] - shift) / ratio])
-    return _values(corrected, frame, of, at), refit.fault
+    return _values(corrected, frame, of, at), fault
 
 
 def _estimates_three(frame: BentFrame, point: Array, of: Choice, at: Array) -> Array:
@@ -112,7 +121,7 @@ def _estimates_three(frame: BentFrame, point: Array, of: Choice, at: Array) -> A
 def _prepare_three(
     rows: Rows, fit: Estimate3, of: Choice, at: Array, *, layout: Layout | None
 ) -> tuple[tuple[Array, tuple[Any, ...]], Array]:
-    source, fault = _source(rows, fit, layout)
+    source, fault = source_of(rows, fit, layout)
     return (_estimates_three(fit.frame, fit.vector, of, at), (source, fit)), fault
 
 

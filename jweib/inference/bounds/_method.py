@@ -25,6 +25,7 @@ class Question(NamedTuple):
     of: Quantity = "shape"
     parameters: Parameters = 2
     known_shape: bool = False
+    survivor: bool = False
 
 
 class Method(NamedTuple):

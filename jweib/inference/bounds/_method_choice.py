@@ -59,7 +59,7 @@ def _pick(method: str, question: Question) -> str:
         return "likelihood"
     if question.parameters == 3:
         return WITH_FALLBACK if method == "auto" else "fiducial"
-    if question.of == "mean":
+    if question.of == "mean" or question.survivor:
         return other
     if rows.event is None and rows.count is None:
         return "exact"
@@ -69,8 +69,23 @@ def _pick(method: str, question: Question) -> str:
     return "exact" if exact.all() else method if exact.any() else other
 
 
+def _check_survivor(method: str, question: Question) -> None:
+    if question.of not in ("reliability", "quantile", "mean"):
+        raise DataError(
+            f"age applies to a reliability, a quantile or the mean, not the {question.of}"
+        )
+    if question.parameters == 3:
+        raise DataError("age applies only with parameters=2, at a known loc")
+    if method not in ("auto", "calibrated", "rstar", "likelihood", "wald") and not (
+        method == "exact" and question.known_shape
+    ):
+        raise DataError(f"method={method!r} does not hold for a survivor; use 'calibrated'")
+
+
 def settle_method(method: str, question: Question) -> str:
     """The method to use, or the reason why the one asked for does not hold."""
+    if question.survivor:
+        _check_survivor(method, question)
     if method in METHODS:
         METHODS[method].check(question)
     if question.of == "loc" and question.parameters == 2:

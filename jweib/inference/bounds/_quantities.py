@@ -6,7 +6,7 @@ so bounds on the coordinate give bounds that are in range.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -91,8 +91,10 @@ class Target(NamedTuple):
     frame: LogFrame | BentFrame
 
     @classmethod
-    def under(cls, fit: Estimate, of: Choice, at: Array) -> Self:
-        return cls(of, at, LogFrame(fit.loc, fit.unit))
+    def under(cls, fit: Estimate, of: Choice, at: Any) -> "Target":
+        """A point that is more than a number, as a survivor's is, makes a target of its own."""
+        frame = LogFrame(fit.loc, fit.unit)
+        return at.target(of, frame) if hasattr(at, "target") else cls(of, at, frame)
 
     def by_kind(
         self,
@@ -172,7 +174,9 @@ class Target(NamedTuple):
         reached = fixed._value(finite)
         endless = jnp.isinf(coordinate) | jnp.isinf(reached)
         # Derivatives come from a second evaluation, which is kept away from overflow.
-        inner = with_derivatives_of(Target._value, reached, self, jnp.where(endless, 0, coordinate))
+        inner = with_derivatives_of(
+            type(self)._value, reached, self, jnp.where(endless, 0, coordinate)
+        )
         return jnp.where(endless, self._end_of_range(coordinate), inner)
 
 

@@ -1,7 +1,8 @@
 """From the options of an interval to the bounds that it needs, and back to its two ends."""
 
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -78,12 +79,13 @@ def open_sides(
 _CLOSED_SIDES = {"two-sided": (0, 1), "greater": (0,), "less": (1,)}  # 1 is the upper
 
 
-def requests_for(points: Numeric, alpha: Numeric, alternative: Alternative) -> Request:
+def requests_for(points: Any, alpha: Numeric, alternative: Alternative) -> Request:
     """A request for each closed side at each point; the lower bounds come first."""
-    upper = np.repeat(_CLOSED_SIDES[alternative], len(points))
+    sides = _CLOSED_SIDES[alternative]
+    upper = np.repeat(sides, len(jax.tree.leaves(points)[0]))
     z = elementwise(normal_quantile, alpha)
     xp = namespace(points, alpha)
-    at = xp.tile(points, len(upper) // len(points))
+    at = jax.tree.map(lambda x: xp.tile(x, len(sides)), points)
     return Request(at, xp.where(upper, 1 - alpha, alpha), xp.where(upper, -z, z), xp.asarray(upper))
 
 

@@ -1,0 +1,1 @@
+"""From a fit to a decision: forecasts, test plans and replacement."""
