@@ -12,6 +12,7 @@ from itertools import product
 from typing import Any
 
 import compound
+import decisions
 import numpy as np
 import tails
 from designs import LOC, SHAPE, Rng, Sampler, sampler, truths
@@ -206,6 +207,7 @@ def overlap() -> str:
 SECTIONS = [
     *tails.SECTIONS,
     *compound.SECTIONS,
+    *decisions.SECTIONS,
     tests,
     censoring,
     ties,

@@ -1,6 +1,5 @@
 """The error rates of the models of several parts: sections of `calibration.py`."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,6 @@ def _coverage(
         valid = ~np.isnan(low)
         opened = np.mean(((low == ends[0]) | (high == ends[1]))[valid])
         cells.append(cell(low, high, truth) + (f" ({opened:.0%})" if opened > 0.005 else ""))
-    print(name, *cells, file=sys.stderr, flush=True)
     return [name, *cells]
 
 

@@ -54,5 +54,6 @@ for number in range(301):
     if number in (0, 300):
         print(
             f"{'Best' if number else 'First'} plan: {units[0]:.0f} units at {ovens[0]:.0f} C and"
-            f" {units[1]:.0f} at {ovens[1]:.0f} C; B10 within a factor of {jnp.exp(1.96 * spread):.2f}"
+            f" {units[1]:.0f} at {ovens[1]:.0f} C;"
+            f" B10 within a factor of {jnp.exp(1.96 * spread):.2f}"
         )

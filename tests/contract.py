@@ -57,7 +57,7 @@ def distribution(x):
 def composed_law(x):
     kinds = jweib.Mixture([jweib.LogNormal(2.0, x[0] / 20), Weibull(0.7, x[1])], [0.6, 0.4])
     parts = [kinds, jweib.Limited(jweib.LogLogistic(3.0, x[2]), x[3] / 20, 0.1), Weibull(2.0, 9.0)]
-    return jweib.System(parts, needed=2).sf(x[4]), kinds.quantile(0.3), kinds.remaining(x[5]).mean()
+    return jweib.System(parts, needed=2).sf(x[4]), kinds.quantile(0.3), kinds.remaining(x[5]).cdf(2)
 
 
 def two_kinds(x):
@@ -207,6 +207,10 @@ SMOOTH = {
     "regress/rstar": regression_rstar,
     "fit_model": model,
     "Law": composed_law,
+    "Law/moments": lambda x: [
+        getattr(jweib.System([Weibull(x[0] / 4, x[1]), Weibull(2.0, 30.0)]), name)()
+        for name in ("std", "mode")
+    ],
     "fit_mixture": mixture,
     "fit_competing": lambda x: fields(jweib.fit_competing(two_kinds(x)), "shape", "failures"),
     "fit_limited": limited,

@@ -154,7 +154,7 @@ def compare_laws(
 
     >>> laws = compare_laws([225, 171, 198, 189, 189, 135, 162, 135, 117, 162])
     >>> print(laws.b1.round(), laws.verdict)
-    [ 84. 106. 100.   2.] cannot tell
+    [ 84. 106.  99.   2.] cannot tell
     """
     count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data, axis)
     alpha = probability("alpha", alpha)

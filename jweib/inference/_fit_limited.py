@@ -106,6 +106,6 @@ def fit_zero_inflated(data: Data, *, axis: SampleAxis = -1) -> LimitedResult:
 
     >>> winds = fit_zero_inflated([0, 0, 3.1, 4.4, 5.0, 6.2, 7.9, 9.5])
     >>> print(f"{winds.zero_fraction:.2f} {winds.shape:.3f}")
-    0.25 3.035
+    0.25 3.073
     """
     return _fit(rows_of(data, axis), limited=False)

@@ -153,7 +153,7 @@ def fit_mixture(
 
     >>> both = fit_mixture([3, 7, 12, 20, 31, 410, 460, 495, 530, 560, 600, 655])
     >>> print(both.shape.round(2), both.weight.round(2))
-    [1.47 7.55] [0.42 0.58]
+    [1.48 7.64] [0.42 0.58]
     """
     return MixtureResult(*_fit(rows_of(data, axis), steepness, TwoKinds))
 
@@ -166,7 +166,7 @@ def fit_competing(
 
     The estimate follows the rule of `fit_mixture`. The law can only bend upward on Weibull paper.
 
-    >>> both = fit_competing([3, 7, 12, 20, 31, 410, 460, 495, 530, 560, 600, 655])
+    >>> both = fit_competing([9, 31, 75, 160, 330, 410, 460, 495, 530, 560, 600, 655])
     >>> print(both.shape.round(2), both.failures.round(1))
     [0.41 7.98] [5.3 6.7]
     """

@@ -166,7 +166,7 @@ def fit_modes(
     >>> data = LifeData([12, 30, 85, 160, 210, 240, 275, 300], [1] * 7 + [0])
     >>> found = fit_modes(data, ["seal", "seal", "seal", "wear", "wear", "seal", "wear", None])
     >>> print(found.labels, found.shape.round(2), found.incidence(200).round(2))
-    ('seal', 'wear') [0.76 4.94] [0.41 0.11]
+    ('seal', 'wear') [0.76 4.17] [0.45 0.12]
     """
     if modes is None and (modes := getattr(data, "modes", None)) is None:
         raise DataError("give modes, a label for each row; if they are unknown, use fit_competing")

@@ -110,8 +110,9 @@ def _with_age(
     if at is not None:
         at = at_least_zero("at, a further time,", at) if of == "reliability" else at
         try:
-            at, ages = namespace(at, ages).broadcast_arrays(at, ages)
-        except (ValueError, TypeError):
+            shape = np.broadcast_shapes(at.shape, ages.shape)
+            at, ages = (namespace(x).broadcast_to(x, shape) for x in (at, ages))
+        except ValueError:
             raise DataError(
                 f"at of shape {at.shape} does not broadcast with age {ages.shape}"
             ) from None

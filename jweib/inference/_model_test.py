@@ -22,7 +22,7 @@ from jweib.estimation._two_kinds import TwoKinds
 from jweib.estimation._two_weibulls import STEEPNESS, search_for
 from jweib.inference._fit_mixture import steepness_of
 from jweib.inference._options import Rival
-from jweib.inference.resampling._cells import CELLS, Cells, draw_cells, life_table
+from jweib.inference.resampling._cells import Cells, draw_cells, life_table
 from jweib.inference.resampling._draws import draw_rows
 from jweib.inference.resampling._plans import (
     Layout,
@@ -55,7 +55,6 @@ from jweib.numerics._random import fold_in
 from jweib.numerics._tolerances import HALF_THE_DIGITS
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._draws import Draw
-from jweib.runtime._padding import SHARED_LENGTH
 from jweib.runtime._stages import composed, constant, stage
 
 Against = Rival | Literal["weibull"]
@@ -191,8 +190,7 @@ def simulated_test(
     call: Call, against: Against, key: Array, count: int, steepness: Any = STEEPNESS
 ) -> tuple[tuple[Numeric, Numeric, Numeric], Numeric]:
     """The statistic, its p-value and the failed resamples."""
-    light = against in ("lognormal", "weibull")
-    layout = layout_of(call, count if light else None) if call.rows.upper is None else None
+    layout = layout_of(call) if call.rows.upper is None else None
     steepness = constant(call.cast(steepness))
     (value, design), fault = call.map(
         _observe, call.rows, shared=(steepness,), against=against, layout=layout
@@ -200,8 +198,7 @@ def simulated_test(
     if all_failed(fault):
         return (value, value, fault), fault
     options = ("against", against), *[("layout", layout)] * (layout is not None)
-    short = light and (layout.length if layout else 2 * CELLS) <= SHARED_LENGTH
-    draw = Draw(_draw_plain if layout else _draw_intervals, options, short)
+    draw = Draw(_draw_plain if layout else _draw_intervals, options, short=False)
     # A resample that repeats the data must count as reaching them, whatever its rounding.
     score = constant(value - abs(value) * HALF_THE_DIGITS(value))
     tails, fault = resample(
@@ -229,7 +226,7 @@ def model_test(
     >>> lives = [12, 15, 17, 20, 22, 25, 31, 38, 52, 77, 140, 390]
     >>> test = model_test(lives, "lognormal")
     >>> print(f"{test.statistic:.2f} {test.pvalue < 0.01}")
-    2.58 True
+    2.39 True
     """
     check_choice("rival", against, get_args(Rival))
     count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data, axis)

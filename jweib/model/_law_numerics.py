@@ -18,6 +18,7 @@ from jweib.numerics._loops import scan
 from jweib.numerics._quadrature import unit_interval
 from jweib.numerics._roots import solve
 from jweib.numerics._tolerances import HALF_THE_DIGITS, epsilon
+from jweib.runtime._tiling import solver
 
 if TYPE_CHECKING:
     from jweib.model._law import Law
@@ -50,6 +51,12 @@ def _excess(y: Array, law: "Law", level: Array) -> Array:
     return law._level(lax.stop_gradient(law._start()) + jnp.exp(y)) - level
 
 
+@solver
+def _solve_time(law: "Law", level: Array, skip: Array) -> Array:
+    start, limit = jnp.zeros_like(level), largest_exponent(level)
+    return solve(lambda y: _excess(y, law, level), start, reach=4.0, limit=limit, skip=skip)
+
+
 def time_at(law: "Law", level: Array) -> Array:
     """The first time at which the law reaches a finite `level`; infinite if it never does."""
     level = jnp.broadcast_to(level, _shape(law, level))
@@ -58,13 +65,7 @@ def time_at(law: "Law", level: Array) -> Array:
     first, last = fixed._level(_stacked(law, start + zero, jnp.inf + zero))
     slack = 8 * epsilon(level) * (1 + jnp.abs(target))  # a probability has come through logs
     early, never = target <= first + slack, target >= last - slack
-    y = solve(
-        lambda y: _excess(y, fixed, target),
-        zero,
-        reach=4.0,
-        limit=largest_exponent(level),
-        skip=early | never,
-    )
+    y = _solve_time(law, level, early | never)
     never |= y > largest_exponent(level)
     regular = ~early & ~never & (y != -jnp.inf)
     time = start + jnp.exp(elementwise_root(_excess, jnp.where(regular, y, 0), law, level))
@@ -148,6 +149,11 @@ def _descent(y: Array, law: "Law") -> Array:
     return -jax.jvp(lambda y: log_density(law, start + jnp.exp(y)), (y,), (jnp.ones_like(y),))[1]
 
 
+@solver
+def _solve_mode(law: "Law", start: Array, low: Array, high: Array, skip: Array) -> Array:
+    return solve(lambda y: _descent(y, law), start, low=low, high=high, skip=skip)
+
+
 def mode(law: "Law") -> Array:
     """The highest point of a fine grid, polished. A mass at the start beats any density."""
     fixed, zero = lax.stop_gradient(law), filled(law, 0)
@@ -160,6 +166,6 @@ def mode(law: "Law") -> Array:
     high = jnp.where(grid > best + apart, grid, knots[-1]).min(axis=0)
     at_start = (low == -jnp.inf) | (fixed._ln_cdf(start + zero) > -jnp.inf)
     at_start |= log_density(fixed, start + zero) >= heights.max(axis=0) - apart
-    y = solve(lambda y: _descent(y, fixed), best, low=low, high=high, skip=at_start)
+    y = _solve_mode(law, best, low, high, at_start)
     y = elementwise_root(_descent, jnp.where(at_start, best, y), law)
     return jnp.where(at_start, law._start(), start + jnp.exp(y))

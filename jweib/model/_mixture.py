@@ -41,7 +41,7 @@ class Mixture(OfParts):
     >>> from jweib import Weibull
     >>> weak_lot = Mixture([Weibull(0.8, 50.0), Weibull(3.0, 1000.0)], [0.05, 0.95])
     >>> print(f"{weak_lot.quantile(0.1):.1f}")
-    378.9
+    379.0
     """
 
     _shares: tuple[Any, ...]

@@ -211,7 +211,7 @@ def forecast(
 
     >>> data = LifeData([2, 3, 4, 5, 6, 6.5, 7, 8, 9, 10, 11, 12], [1] * 11 + [0], [1] * 11 + [400])
     >>> print(f"{forecast(data, 6).expected:.1f}")
-    8.7
+    8.2
     """
     level, alpha = tail_probability(confidence_level, alternative)
     count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data, axis)

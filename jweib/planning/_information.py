@@ -75,6 +75,7 @@ def expected_information(
     matrix is in the order of `ravel_pytree(params)`, and its inverse is the covariance to expect.
     It has derivatives in all of these, and in whatever `model` closes over, such as the stresses.
 
+    >>> import numpy as np
     >>> from jweib import Weibull
     >>> model = lambda p: Weibull(jnp.exp(p[0]), jnp.exp(p[1]))
     >>> information = expected_information(model, np.zeros(2), stop_time=np.inf, count=100)

@@ -125,7 +125,7 @@ def predict_life(
 
     >>> life = predict_life([225, 171, 198, 189, 189, 135, 162, 135, 117, 162])
     >>> print(f"{life.estimate:.0f} [{life.low:.0f}, {life.high:.0f}]")
-    171 [84, 241]
+    170 [84, 242]
     """
     level, alpha = tail_probability(confidence_level, alternative)
     rows = rows_of(data, axis)

@@ -83,9 +83,10 @@ def spelled(name: object) -> str | None:
 
 def is_ours(tree: Any) -> bool:
     """Whether no class in a pytree's structure is a user's, whose code the key would not cover."""
-    kind = tree.node_data()
-    package = kind[0].__module__.partition(".")[0] if kind else "builtins"
-    return package in ("builtins", "jweib") and all(map(is_ours, tree.children()))
+    kind = (tree.node_data() or (tuple,))[0]
+    named = getattr(sys.modules.get(kind.__module__), kind.__name__, None) is kind
+    ours = kind.__module__ == "builtins" or (kind.__module__.startswith("jweib.") and named)
+    return ours and all(map(is_ours, tree.children()))
 
 
 def key_of(name: object) -> bytes | None:
