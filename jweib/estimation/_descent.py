@@ -20,10 +20,12 @@ _PATIENCE = 500  # steps without a better loss; a line search needs far fewer to
 
 _LINE_SEARCH_PATIENCE = 20
 
-LEVEL = Tolerance(0.65)  # a gradient, or a promised gain, that one Newton step takes to rounding
+FLAT_GRADIENT = Tolerance(
+    0.65
+)  # a gradient, or a promised gain, that one Newton step takes to rounding
 
 
-class Method:
+class Stepper:
     """Stands for all optimizers that take the same steps, so that they share a compilation."""
 
     optimizer: Any = None
@@ -31,11 +33,11 @@ class Method:
 
 
 @lru_cache(maxsize=64)
-def _method(_program: object) -> Method:
-    return Method()
+def _method(_program: object) -> Stepper:
+    return Stepper()
 
 
-def method_of(optimizer: Any, params: Any) -> Method:
+def stepper_of(optimizer: Any, params: Any) -> Stepper:
     """`params` may be abstract."""
     if optimizer is None:
         return _method(None)
@@ -73,7 +75,7 @@ class _Descent(NamedTuple):
 
 
 def descend(
-    loss: Callable[[Any], Array], params: Any, method: Method, max_steps: int, skip: Array
+    loss: Callable[[Any], Array], params: Any, method: Stepper, max_steps: int, skip: Array
 ) -> _Descent:
     import optax
 
@@ -100,7 +102,12 @@ def descend(
         )
 
     def going(s: _Descent) -> Array:
-        return (s.slope > LEVEL(endless)) & (s.idle < patience) & (s.steps <= max_steps) & ~skip
+        return (
+            (s.slope > FLAT_GRADIENT(endless))
+            & (s.idle < patience)
+            & (s.steps <= max_steps)
+            & ~skip
+        )
 
     state, zero = jax.tree.map(jnp.asarray, optimizer.init(params)), jnp.int32(0)
     return while_loop(going, advance, _Descent(params, state, params, endless, endless, zero, zero))

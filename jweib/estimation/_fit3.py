@@ -133,7 +133,7 @@ def _at_min_loc(rows: Rows, loc: Array) -> tuple[Fit3Fields, Array]:
     return fields, first_fault((first <= loc, Fault.BEFORE_MIN_LOC), fault)
 
 
-def _limited(call: Call, fields: Fit3Fields, fault: Numeric) -> tuple[Fit3Fields, Numeric]:
+def _held_at_min_loc(call: Call, fields: Fit3Fields, fault: Numeric) -> tuple[Fit3Fields, Numeric]:
     """Refit at the least loc where the estimate lies below it, or runs off downwards."""
     (least,) = call.parameters
     held, later = call.map(_at_min_loc, call.rows, least)
@@ -161,7 +161,7 @@ def fit3(data: Data, *, min_loc: ArrayLike | None = None, axis: SampleAxis = -1)
     call = Call(rows_of(data, axis), least)
     (fields, _), fault = call.map(fit3_kernel, call.rows)
     if least is not None:
-        fields, fault = _limited(call, fields, fault)
+        fields, fault = _held_at_min_loc(call, fields, fault)
     fields, status = call.finish(fields, fault)
     return fields.result(status)
 

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jweib.estimation._likelihood_equations import Line, Symmetric
+from jweib.estimation._likelihood_equations import BestLine, Symmetric
 from jweib.model._likelihood import Mark, Placed
 from jweib.numerics._elementary import exprel_to_add, log_positive
 from jweib.numerics._loops import while_loop
@@ -125,7 +125,7 @@ def _as(dtype: Any, tree: Any) -> Any:
     return jax.tree.map(lambda x: kept(x.astype(dtype)), tree)
 
 
-def fit_intervals(placed: Placed, skip: Array) -> tuple[Line, Array]:
+def fit_intervals(placed: Placed, skip: Array) -> tuple[BestLine, Array]:
     """The line, and whether it is surely the one that `fit_general` would find."""
     spans, dtype = _spans(placed), placed.weight.dtype
     single = _as(jnp.float32, spans)
@@ -141,4 +141,4 @@ def fit_intervals(placed: Placed, skip: Array) -> tuple[Line, Array]:
     sure &= (rise > _USUAL_RISE[0]) & (rise < _USUAL_RISE[1]) & jnp.isfinite(loglik + slopes)
     sure &= last.determinant > _WELL_POSED(slope) * slopes * offsets
     hessian = Symmetric(-(slope**2) * slopes, -slope * mixed, -offsets)
-    return Line(jnp.log(slope), offset, loglik, jnp.zeros(skip.shape, jnp.int32), hessian), sure
+    return BestLine(jnp.log(slope), offset, loglik, jnp.zeros(skip.shape, jnp.int32), hessian), sure

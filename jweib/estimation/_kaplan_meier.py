@@ -53,7 +53,7 @@ def kaplan_meier(rows: Rows, mode: Array | None, *, modes: int = 0) -> tuple[Ste
     )
     incidence = None
     if mode is not None:
-        fault = first_fault(fault, (jnp.any(rows.failed & (mode < -1)), Fault.BAD_VALUE))
+        fault = first_fault(fault, (jnp.any(rows.failed & (mode < -1)), Fault.UNKNOWN_MODE))
         own = jnp.where(mode[:, None] == jnp.arange(modes), rows.failure_weight[:, None], 0)
         incidence = jnp.cumsum(jax.ops.segment_sum(own, step, length).T * before / divisor, axis=1)
     steps = Steps(

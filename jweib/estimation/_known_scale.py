@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jweib.estimation._mle import Estimate, Variances, shape_fault
+from jweib.estimation._mle import Estimate, Variances, positive_fault
 from jweib.model._likelihood import Placed, bounds_of, log_likelihood, place_on_log_axis
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -58,7 +58,7 @@ def with_known_scale(rows: Rows, loc: Array, scale: Array) -> Estimate:
     survived, first_failure = jnp.max(bounds_of(rows)[0]) - loc, jnp.min(rows.failed_by) - loc
     fault = first_fault(
         data_fault(rows, loc),
-        shape_fault(scale),
+        positive_fault(scale),
         (first_failure == jnp.inf, Fault.NO_FAILURES),
         ((survived <= scale) & (scale <= first_failure), Fault.NO_SHAPE_AT_SCALE),
     )

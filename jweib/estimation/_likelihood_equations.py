@@ -42,7 +42,7 @@ class Symmetric(NamedTuple):
         return jnp.array([[self.first, self.mixed], [self.mixed, self.second]])
 
 
-class Line(NamedTuple):
+class BestLine(NamedTuple):
     """The best line u = slope * v - offset."""
 
     log_slope: Array
@@ -127,7 +127,7 @@ def fit_plain(
     start: Array | None = None,
     *,
     tolerance: float | None = None,
-) -> tuple[Line, Tilt]:
+) -> tuple[BestLine, Tilt]:
     """The line for exact and right-censored rows at v <= 0, and the tilt at the solution.
 
     `weight` is each row's count and `failed` its count of failures; None stands for all 1 and
@@ -151,7 +151,7 @@ def fit_plain(
     step = slope - last.slope
     offset = log_positive(last.mass / failures) + step * (last.mean + step * last.variance / 2)
     loglik = failures * (root.x + slope * target - offset - 1)
-    line = Line(root.x, offset, loglik, first_fault((~root.converged, Fault.NOT_CONVERGED)))
+    line = BestLine(root.x, offset, loglik, first_fault((~root.converged, Fault.NOT_CONVERGED)))
     return line, Tilt(
         slope, failures, target + 1 / slope, last.variance + step * last.skew, last.skew
     )
@@ -185,7 +185,7 @@ def _midpoints(placed: Placed) -> tuple[Array, Array]:
     return centre, jnp.max(distance)
 
 
-def fit_general(placed: Placed, skip: Array, start: Array | None = None) -> Line:
+def fit_general(placed: Placed, skip: Array, start: Array | None = None) -> BestLine:
     """The line for any rows of one sample. `start` is a nearby log slope."""
     centre, spread = _midpoints(placed)
     log_spread = jnp.log(spread)
@@ -211,4 +211,4 @@ def fit_general(placed: Placed, skip: Array, start: Array | None = None) -> Line
     )
     change = jax.jacfwd(lambda x: x.at[1].add(-line(x)[0] * centre))(top.x)
     hessian = Symmetric.of(dot(change.T, top.hessian, change))
-    return Line(top.x[0] - log_spread, line(top.x)[1], top.value, fault, hessian)
+    return BestLine(top.x[0] - log_spread, line(top.x)[1], top.value, fault, hessian)

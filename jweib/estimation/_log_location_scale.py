@@ -17,6 +17,7 @@ from jweib.model._log_laws import log_normal_cdf, log_normal_hazard
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._implicit import implicit_root
+from jweib.numerics._logs import log_odds
 from jweib.numerics._newton import maximize
 from jweib.runtime._stages import stage
 from jweib.runtime._tiling import solver
@@ -64,7 +65,7 @@ class Logistic(Normal):
 
     @staticmethod
     def standard_quantile(p: Array) -> Array:
-        return jnp.log(p) - jnp.log1p(-p)
+        return log_odds(p)
 
 
 class LogFit(NamedTuple):

@@ -9,7 +9,7 @@ from jax import Array
 
 from jweib.estimation._intervals import fit_intervals
 from jweib.estimation._likelihood_equations import (
-    Line,
+    BestLine,
     Symmetric,
     existence_fault,
     fit_general,
@@ -92,7 +92,7 @@ def _checked_and_placed(rows: Rows, loc: Array) -> tuple[Array, Array, Placed]:
 
 
 @lane_solver
-def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array]:
+def _solve_plain(rows: Rows, loc: Array) -> tuple[BestLine, Array]:
     fault, unit, placed = _checked_and_placed(rows, loc)
     line, tilt = fit_plain(placed.lower.v, *plain_weights(rows, placed), fault != 0)
     # At the maximum the hazards sum to the failures, whose mean v is the tilted one less 1 / shape.
@@ -103,14 +103,14 @@ def _solve_plain(rows: Rows, loc: Array) -> tuple[Line, Array]:
     return line._replace(loglik=line.loglik + jacobian, fault=fault, hessian=hessian), unit
 
 
-def _search_general(rows: Rows, loc: Array) -> tuple[Line, Array]:
+def _search_general(rows: Rows, loc: Array) -> tuple[BestLine, Array]:
     fault, unit, placed = _checked_and_placed(rows, loc)
     line = fit_general(placed, fault != 0)
     return line._replace(fault=first_fault(fault, line.fault)), unit
 
 
 @lane_solver
-def _try_intervals(rows: Rows, loc: Array) -> tuple[tuple[Line, Array], Array]:
+def _try_intervals(rows: Rows, loc: Array) -> tuple[tuple[BestLine, Array], Array]:
     fault, unit, placed = _checked_and_placed(rows, loc)
     line, sure = fit_intervals(placed, fault != 0)
     return (line._replace(fault=fault), unit), sure | (fault != 0)
@@ -170,7 +170,7 @@ def best_offset(placed: Placed, shape: Array) -> Array:
     return implicit_root(_offset_descent, _solve_offset(placed, shape), None, placed, shape)
 
 
-def shape_fault(shape: Array) -> Array:
+def positive_fault(shape: Array) -> Array:
     return first_fault((~((shape > 0) & (shape < np.inf)), Fault.BAD_PARAMETER))
 
 
@@ -180,7 +180,7 @@ def with_known_shape(rows: Rows, loc: Array, shape: Array) -> Estimate:
     placed = place_on_log_axis(rows, loc, unit)
     offset = best_offset(placed, shape)
     fault = first_fault(
-        data_fault(rows, loc), shape_fault(shape), existence_fault(rows, slope_known=True)
+        data_fault(rows, loc), positive_fault(shape), existence_fault(rows, slope_known=True)
     )
     fit = Estimate.of(shape, offset, unit, loc, log_likelihood(placed, shape, offset), fault)
     information = (

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 import jweib
-from jweib.estimation._descent import LEVEL, Method, descend
+from jweib.estimation._descent import FLAT_GRADIENT, Stepper, descend
 from jweib.estimation._likelihood_equations import existence_fault
 from jweib.model._law import Law
 from jweib.model._likelihood import distribution_loglik
@@ -49,7 +49,7 @@ def _verdict(loss: Callable[[Array], Array], x: Array, slope: Array) -> tuple[Ar
     newton = jnp.where(firm, gradient / jnp.where(firm, values, 1), 0)
     step = unit * dot(vectors, newton)
     converged = (
-        (dot(gradient, newton + gradient) <= LEVEL(x))
+        (dot(gradient, newton + gradient) <= FLAT_GRADIENT(x))
         & (values[0] > -_SADDLE(x))
         & jnp.all(jnp.abs(step) <= _DRIFT(x) * (1 + jnp.abs(x)))
     )
@@ -82,7 +82,7 @@ class _Outcome(NamedTuple):
 
 
 def model_fit(
-    rows: Rows, start: Any, closure: Verbatim, *, model: Frozen, method: Method, max_steps: int
+    rows: Rows, start: Any, closure: Verbatim, *, model: Frozen, method: Stepper, max_steps: int
 ) -> tuple[tuple[_Outcome, Law, Array | None], Array]:
     """The outcome, each row's law, and the covariance of the flat `params`."""
     unravel = ravel_pytree(start)[1]

@@ -11,12 +11,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jweib.estimation._compound import Frame, Solution, model_class, settled
-from jweib.estimation._mle import maximum_from_zero, shape_fault, with_known_shape
+from jweib.estimation._mle import maximum_from_zero, positive_fault, with_known_shape
 from jweib.estimation._series import Series
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault
 from jweib.numerics._newton import maximize
+from jweib.numerics._roots import choose
 from jweib.runtime._tiling import solver
 
 _ABSENT = 1e4  # the location of a mode that caused no failure
@@ -57,7 +58,7 @@ def _alone(rows: Rows, frame: Frame, own: Array, shape: Array | None) -> tuple[A
     if shape is not None:
         fit = with_known_shape(rows, fit.loc, jnp.where(jnp.isnan(shape), 1, shape))
         known = fit.shape, fit.log_scale, fit.fault
-        found = jax.tree.map(lambda a, b: jnp.where(jnp.isnan(shape), a, b), found, known)
+        found = choose(jnp.isnan(shape), found, known)
     location = frame.slope * (found[1] - jnp.log(frame.unit)) - frame.offset
     return jnp.stack([jnp.log(found[0] / frame.slope), location]), found[2]
 
@@ -94,7 +95,7 @@ def _search(
     faults = jnp.where(absent, Fault.NO_FAILURES.value, jnp.where(held, faults, 0))
     fault = first_fault(
         bad,
-        shape_fault(jnp.where(known, shapes, 1)).max(),
+        positive_fault(jnp.where(known, shapes, 1)).max(),
         jnp.where(held.all(), faults.max(), 0),
         (~splits & ~top.converged, Fault.MODES_NOT_IDENTIFIED),
     )

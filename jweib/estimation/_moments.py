@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from jweib.estimation._mle import Estimate, shape_fault, time_unit
+from jweib.estimation._mle import Estimate, positive_fault, time_unit
 from jweib.model._likelihood import log_likelihood, place_on_log_axis
 from jweib.model._ordering import is_censored, last_failure
 from jweib.model._rows import Rows
@@ -34,7 +34,7 @@ def match_moments(rows: Rows, loc: Array, shape: Array | None) -> Estimate:
     fault = first_fault(
         data_fault(rows, loc),
         (is_censored(rows), Fault.CENSORED),
-        (~distinct, Fault.ONE_FAILURE_TIME) if shape is None else shape_fault(shape),
+        (~distinct, Fault.ONE_FAILURE_TIME) if shape is None else positive_fault(shape),
     )
     unit, share = time_unit(rows, loc), rows.weight / rows.weight.sum()
     life = jnp.where(rows.live, rows.time - loc, 0) / unit

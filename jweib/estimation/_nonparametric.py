@@ -16,7 +16,7 @@ from jweib.estimation._merging import merged
 from jweib.estimation._options import CURVE_NAMES, CurveMethod
 from jweib.estimation._steps import Steps, resized, steps_by
 from jweib.estimation._turnbull import turnbull
-from jweib.model._arguments import as_array, probability
+from jweib.model._arguments import as_array, check_single, probability
 from jweib.model._call import Call
 from jweib.model._containers import SampleAxis, check_together, position_of
 from jweib.model._data import Data, origin_of_data, ragged_of, rows_of
@@ -238,7 +238,7 @@ def _estimate(
     xp = namespace(bounds)
     bounds = _Bounds(*(resized(xp.where(bounds.stderr > 0, x, np.nan), length) for x in bounds))
     steps = steps.resized(length)._replace(size=xp.where(fault == 0, steps.size, 0))
-    values = call.blank((steps, bounds), fault), call.spread(call.cast(level))
+    values = call.blank((steps, bounds), fault), call.for_each_sample(level)
     ((steps, bounds), level), status = call.finish(values, fault)
     return NonparametricResult(
         lower=steps.lower,
@@ -283,8 +283,7 @@ def nonparametric(
     [3. 5. 8.] [0.8 0.6 0.3] 0.60
     """
     level = probability("confidence_level", confidence_level)
-    if level.ndim:
-        raise DataError("confidence_level must be one number")
+    check_single("confidence_level", level)
     if modes is None and labels is not None:
         raise DataError("labels names the failure modes, so it needs modes")
     ragged, by_row = ragged_of(data), {} if modes is None else {"modes": modes}

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jweib.estimation._mle import Estimate, shape_fault, time_unit
+from jweib.estimation._mle import Estimate, positive_fault, time_unit
 from jweib.estimation._options import RankDirection
 from jweib.model._likelihood import log_likelihood, place_on_log_axis
 from jweib.model._ordering import at_risk, last_failure, sort_rows, with_discrete_counts
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import count_fault, data_fault
+from jweib.numerics._logs import level_at
 from jweib.numerics._loops import while_loop
 from jweib.runtime._stages import stage
 from jweib.runtime._tiling import solver
@@ -51,7 +52,7 @@ def _score_sums(rows: Rows, skip: Array) -> tuple[Array, Array]:
     """
     ranks, failures = adjusted_ranks(rows), rows.failure_weight
     if rows.count is None:
-        y = jnp.where(rows.failed, jnp.log(-jnp.log1p(-ranks.probability(failures))), 0)
+        y = jnp.where(rows.failed, level_at(ranks.probability(failures)), 0)
         return y, jnp.sum(y * y)
     ends = jnp.cumsum(failures)
     block = max(len(ends), 256)
@@ -61,7 +62,7 @@ def _score_sums(rows: Rows, skip: Array) -> tuple[Array, Array]:
         unit = done + jnp.arange(1, block + 1, dtype=ends.dtype)
         row = jnp.minimum(jnp.searchsorted(ends, unit), len(ends) - 1)
         own = ranks._replace(before=ranks.before[row], increment=ranks.increment[row])
-        y = jnp.log(-jnp.log1p(-own.probability(unit - (ends - failures)[row])))
+        y = level_at(own.probability(unit - (ends - failures)[row]))
         y = jnp.where(unit <= ends[-1], y, 0)
         return done + block, sums.at[row].add(y), squares + jnp.sum(y * y)
 
@@ -81,7 +82,7 @@ def rank_regression(
         count_fault(rows),
         (total > _MAX_RANKS, Fault.TOO_MANY_RANKS),
         (total == 0, Fault.NO_FAILURES),
-        (~distinct, Fault.ONE_FAILURE_TIME) if shape is None else shape_fault(shape),
+        (~distinct, Fault.ONE_FAILURE_TIME) if shape is None else positive_fault(shape),
     )
     rows = sort_rows(with_discrete_counts(rows))
     unit = time_unit(rows, loc)

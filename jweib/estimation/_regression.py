@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jweib.estimation._likelihood_equations import existence_fault, rough_offset
-from jweib.estimation._mle import shape_fault, time_unit
+from jweib.estimation._mle import positive_fault, time_unit
 from jweib.model._likelihood import Placed, levelled, log_likelihood, place_on_log_axis
 from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
@@ -111,7 +111,7 @@ def regression(rows: Rows, covariates: Array, known: Array | None) -> tuple[Regr
     placed = place_on_log_axis(rows, zero, unit)
     fault = first_fault(
         data_fault(rows, zero),
-        first_fault() if known is None else shape_fault(known),
+        first_fault() if known is None else positive_fault(known),
         design_fault,
         existence_fault(rows, slope_known=known is not None),
     )

@@ -12,7 +12,7 @@ from jweib.estimation._log_location_scale import LogFit, Logistic, Normal, log_f
 from jweib.estimation._mle import Estimate, maximum_from_zero, with_known_shape
 from jweib.inference._model_test import simulated_test
 from jweib.inference.resampling._tails import resample_count
-from jweib.model._arguments import Key, as_key, probability
+from jweib.model._arguments import Key, as_key, check_single, probability
 from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
@@ -23,8 +23,8 @@ from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
 from jweib.model._status import first_fault
 from jweib.model._weibull import fitted
+from jweib.numerics._logs import level_at
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._errors import DataError
 from jweib.runtime._stages import composed, stage
 
 _LAWS = "weibull", "lognormal", "loglogistic", "exponential"
@@ -119,7 +119,7 @@ def _table(rows: Rows, weibulls: list[Estimate], others: list[LogFit]) -> _Table
         return jnp.where(spare > 0, penalty - 2 * loglik, jnp.inf)
 
     def life(p: Array) -> Array:
-        extreme = jnp.log(-jnp.log1p(-p))
+        extreme = level_at(p)
         z = extreme, Normal.standard_quantile(p), Logistic.standard_quantile(p), extreme
         return jnp.exp(mu + sigma * jnp.stack(z))
 
@@ -158,13 +158,12 @@ def compare_laws(
     """
     count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data, axis)
     alpha = probability("alpha", alpha)
-    if alpha.ndim:
-        raise DataError("alpha must be a single number")
+    check_single("alpha", alpha)
     call = Call(rows, others=(key, alpha))
 
     def pvalue(against: Any) -> Numeric:
         if rows.entry is not None:
-            return call.spread(call.cast(np.nan))
+            return call.for_each_sample(np.nan)
         (_, value, _), fault = simulated_test(call, against, key, count)
         return call.blank(value, fault)
 

@@ -21,7 +21,7 @@ from jweib.inference.bounds._requests import (
     spread_points,
     tail_probability,
 )
-from jweib.model._arguments import within
+from jweib.model._arguments import positive_number
 from jweib.model._call import Call, earliest
 from jweib.model._law import Law
 from jweib.model._result import Result, with_axes
@@ -95,7 +95,7 @@ class CompoundResult(Result):
         """
         at = points_for(of, at, self._quantities)
         if of == "reliability":
-            at = within("at", at, 0, np.inf, "positive and finite")
+            at = positive_number("at", at)
         level, alpha = tail_probability(confidence_level, alternative)
         call = Call(self._rows, others=(self._solution, at, level))
         own = np.shape(getattr(self, of, self.status) if at is None else at)
@@ -112,7 +112,7 @@ class CompoundResult(Result):
         xp, full = namespace(ends), call.batch + own
         ends = Ends(*(xp.where(xp.isnan(ends.estimate), np.nan, end) for end in ends))
         ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
-        values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), None
+        values = spread_points(call, at, full), *ends, call.for_each_sample(level), None
         exact = xp.zeros(call.batch, bool)
         call.leave_out_zeros()
         (values, exact), status = call.finish_inference((values, exact), fault)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from jweib.estimation._entropy import open_call, sample_curve
 from jweib.estimation._entropy_norms import Criterion, Curve, Minimum, minimum_of, with_fallback
 from jweib.estimation._options import EmpiricalRanks
-from jweib.model._arguments import probability
+from jweib.model._arguments import check_single, probability
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
 from jweib.model._labelled import labelled
@@ -25,9 +25,9 @@ from jweib.model._status import Fault, first_fault
 from jweib.model._weibull import Weibull, fitted
 from jweib.model._weibull_formulas import Parameters
 from jweib.numerics._implicit import implicit_root
+from jweib.numerics._logs import reliability_at
 from jweib.numerics._roots import bisect
 from jweib.runtime._arrays import Numeric
-from jweib.runtime._errors import DataError
 from jweib.runtime._stages import composed, each, stage
 
 _CRITERIA = 6
@@ -99,7 +99,7 @@ def _log_density_ratio(t: Array, first: Parameters, second: Parameters) -> Array
 def _reliability(t: Array, law: Parameters) -> Array:
     above = t > law.loc
     v = jnp.log(jnp.where(above, t - law.loc, law.scale) / law.scale)
-    return jnp.where(above, jnp.exp(-jnp.exp(jnp.minimum(law.shape * v, 7))), 1)
+    return jnp.where(above, reliability_at(law.shape * v), 1)
 
 
 @stage
@@ -198,8 +198,7 @@ def entropy_overlap(
     0.9454 0.9398 True
     """
     alpha = probability("alpha", alpha)
-    if alpha.ndim:
-        raise DataError("alpha must be a single number")
+    check_single("alpha", alpha)
     call, offset, units = open_call(rows_of(data, axis), ranks, "entropy_overlap", alpha)
     fields, fault = call.map(_procedure, call.rows, shared=(offset, alpha), units=units)
     fields, status = call.finish(fields, fault, loc=0.0)

@@ -17,7 +17,7 @@ from jweib.estimation._two_weibulls import (
 )
 from jweib.inference._compound_result import CompoundResult, kept_rows, parts_of
 from jweib.inference._options import CompoundQuantity
-from jweib.model._arguments import within
+from jweib.model._arguments import check_single, positive_number
 from jweib.model._call import Call, earliest
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, rows_of
@@ -28,7 +28,6 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault
 from jweib.model._system import System
 from jweib.runtime._arrays import Numeric
-from jweib.runtime._errors import DataError
 from jweib.runtime._stages import constant
 
 _LIVES: tuple[CompoundQuantity, ...] = ("shape", "scale", "mean", "quantile", "reliability")
@@ -104,9 +103,8 @@ class CompetingResult(_PairResult):
 
 
 def steepness_of(value: ArrayLike) -> Numeric:
-    steepness = within("steepness", value, 0, np.inf, "positive and finite")
-    if steepness.ndim:
-        raise DataError("steepness must be a single number")
+    steepness = positive_number("steepness", value)
+    check_single("steepness", steepness)
     return steepness
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.estimation._descent import method_of
+from jweib.estimation._descent import stepper_of
 from jweib.estimation._model_fit import model_fit
 from jweib.estimation._trainable import trainable
 from jweib.inference._interval import IntervalResult
 from jweib.inference._options import Alternative, ModelMethod
-from jweib.inference._user_model import abstract_params, checked_law, freeze_model
+from jweib.inference._user_model import abstract_params, call_with_model, checked_law, freeze_model
 from jweib.inference.bounds._any_function import function_bounds
 from jweib.inference.bounds._requests import Ends, ends_of, requests_for, tail_probability
 from jweib.model._arguments import check_choice, whole_number
@@ -31,7 +31,7 @@ from jweib.model._status import FAULTS_PER_STATUS, Fault
 from jweib.model._weibull import Weibull, fitted
 from jweib.numerics._loops import types_vary, varying
 from jweib.numerics._shards import outside_mesh
-from jweib.runtime._arrays import Numeric, is_traced, namespace
+from jweib.runtime._arrays import Numeric, copied, is_traced, namespace
 from jweib.runtime._closures import Frozen
 from jweib.runtime._errors import DataError, warn
 from jweib.runtime._precision import Precision, Verbatim, eagerly
@@ -160,7 +160,7 @@ class ModelFitResult(Result):
         fault = call.check_options(earliest(source.fault, fault), alpha)
         ends = call.blank(ends_of(answers, "quantity", -np.inf, alternative), fault)
         ends = Ends(*(end.reshape(call.batch + shapes[0]) for end in ends))
-        values = None, *ends, call.spread(call.cast(level)), None
+        values = None, *ends, call.for_each_sample(level), None
         (values, exact), status = call.finish_inference((values, answers.preferred), fault)
         return IntervalResult(*values, status, exact, "quantity", alternative, method)
 
@@ -203,12 +203,11 @@ def fit_model(
             raise DataError("inside shard_map, optax's L-BFGS needs check_vma=False")
         params = varying(jax.tree.map(jnp.asarray, params))
     length, first = rows.time.shape[-1], Precision(rows, params, times=rows.time)
-    frozen, tracers = freeze_model(law, params, first)
-    call = Call(rows, others=(params, tracers))
-    if (call.traced, call.dtype) != (first.traced, first.dtype):  # the closure changed the rules
-        frozen, tracers = freeze_model(law, params, call)
+    call, frozen, tracers = call_with_model(
+        law, params, first, lambda tracers: Call(rows, others=(params, tracers))
+    )
     with outside_mesh() if call.traced else eagerly(call.dtype):
-        method = method_of(optimizer, abstract_params(params, call.dtype))
+        method = stepper_of(optimizer, abstract_params(params, call.dtype))
     options = {"model": frozen, "method": method, "max_steps": max_steps}
     (outcome, laws, cov), fault = call.map(
         model_fit, call.rows, shared=(params, Verbatim(tracers)), **options
@@ -224,7 +223,7 @@ def fit_model(
             " raise max_steps, rescale the parameters, or check that a maximum exists"
         )
     found = ModelFitResult(*outcome._replace(params=whole(outcome.params)), *rest)
-    rows = jax.tree.map(lambda x: x.copy() if isinstance(x, np.ndarray) else x, rows)
+    rows = copied(rows)
     object.__setattr__(
         found, "_source", _Source(rows, params, law, frozen, tracers, call.dtype, reason)
     )

@@ -17,7 +17,7 @@ from jweib.inference._limit_laws import limit_pvalue
 from jweib.inference._options import STATISTICS, EdfStatistic, GofMethod, Parameters
 from jweib.inference.resampling._cells import CELLS
 from jweib.inference.resampling._draws import bend_hazards, draw_rows
-from jweib.inference.resampling._plans import Layout, Plan, fitted_hazards, layout_of, plan_of
+from jweib.inference.resampling._plans import Layout, Plan, fitted_levels, layout_of, plan_of
 from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
 from jweib.model._arguments import Key, as_key, check_choice, row_parameter
 from jweib.model._call import Call, earliest
@@ -82,7 +82,7 @@ def _observe(
 ) -> tuple[_Observed, Array]:
     """The statistic and its bootstrap's inputs, or without a `layout` its limit p-value."""
     rows = sort_rows(rows)
-    u = fitted_hazards(rows, fit)
+    u = fitted_levels(rows, fit)
     value = edf_statistic(rows, u, statistic=statistic)
     three = isinstance(fit, Estimate3)
     inverse_shape = (

@@ -7,11 +7,12 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jweib.inference._method_result import NamesItsMethod, advising
 from jweib.inference._options import Alternative, BoundsMethod, Parameters, Quantity
 from jweib.inference.bounds._bootstrap import bootstrap, percentiles
 from jweib.inference.bounds._fiducial import UNTIED
 from jweib.inference.bounds._method import Question
-from jweib.inference.bounds._method_choice import NamesItsMethod, advising, settle_method
+from jweib.inference.bounds._method_choice import settle_method
 from jweib.inference.bounds._quantities import Answers, Request
 from jweib.inference.bounds._requests import (
     Ends,
@@ -207,7 +208,7 @@ def interval(
         call.batch + shape_of_points(layout),
     )
     ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
-    values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), failed
+    values = spread_points(call, at, full), *ends, call.for_each_sample(level), failed
     rest = exact, spread_points(call, age, full)
     (values, rest), status = call.finish_inference((values, rest), fault, loc=known_loc)
     bounds = IntervalResult(*values, status, rest[0], of, alternative, used, rest[1])

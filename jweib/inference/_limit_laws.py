@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 
 from jweib.inference._options import STATISTICS, EdfStatistic
 from jweib.model._arguments import as_array, check_choice, probability
-from jweib.numerics._gamma import log_odds
 from jweib.numerics._imhof import imhof_tail
 from jweib.numerics._implicit import implicit_root
+from jweib.numerics._logs import log_odds
 from jweib.numerics._roots import solve
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._bounded import within_budget

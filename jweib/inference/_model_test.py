@@ -27,7 +27,7 @@ from jweib.inference.resampling._draws import draw_rows
 from jweib.inference.resampling._plans import (
     Layout,
     Plan,
-    fitted_hazards,
+    fitted_levels,
     layout_of,
     plan_of,
     stream_of,
@@ -168,7 +168,7 @@ def _observe(
     else:
         value, own = _statistic(rows, steepness, against)
         hazards = sort_rows(hazards)
-        plan, later = plan_of(hazards, fitted_hazards(hazards, null), layout)
+        plan, later = plan_of(hazards, fitted_levels(hazards, null), layout)
         design = (plan.own_stream(fit.shape),)
     return (value, constant(design)), first_fault(fault, later, own, rounding_fault(rows))
 

@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from jweib.estimation._regression import Regression, regression
 from jweib.inference._design import Design, conditions_of, describe_bad_column, design_of, names_of
 from jweib.inference._interval import IntervalResult
+from jweib.inference._method_result import advising
 from jweib.inference._options import Alternative, Quantity, RegressionMethod
 from jweib.inference.bounds._conditions import Fitted, regression_bounds
 from jweib.inference.bounds._method import Question
-from jweib.inference.bounds._method_choice import advising, settle_method
+from jweib.inference.bounds._method_choice import settle_method
 from jweib.inference.bounds._requests import (
     Ends,
     ends_of,
@@ -214,7 +215,7 @@ class RegressionResult(Result):
         fault = call.check_options(fault, alpha, points)
         ends = call.blank(ends_of(answers, of, floor, alternative), fault)
         ends = Ends(*(end.reshape(full) for end in ends))
-        values = spread_points(call, at, full), *ends, call.spread(call.cast(level)), None
+        values = spread_points(call, at, full), *ends, call.for_each_sample(level), None
         fresh = fault * (self.status == 0).astype(np.int32)  # the fit has told of its own
         (values, exact), status = call.finish((values, answers.preferred), fresh)
         bounds = IntervalResult(*values, status + self.status, exact, of, alternative, used)

@@ -143,6 +143,6 @@ def scale_test(
     ratios, _ = call.map(_ratios, value, spread, shape, above, below)
     pvalue = pvalue_for(alternative, tails.above, tails.below)
     value, pvalue, ratios, shape = call.blank((value, pvalue, ratios, shape), fault)
-    values = value, pvalue, *ratios, call.spread(call.cast(level)), shape, tails.failed
+    values = value, pvalue, *ratios, call.for_each_sample(level), shape, tails.failed
     values, status = call.finish_inference(values, fault, loc=0.0)
     return ScaleTestResult(*values, status, statistic, alternative, count)

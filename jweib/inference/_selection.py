@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jweib.estimation._options import Pooling
 from jweib.estimation._pooled import Samples, group_rows, pooled, pooled_kernel
 from jweib.inference.resampling._tails import resample_count
-from jweib.model._arguments import Key, as_key, check_choice, whole_number, within
+from jweib.model._arguments import Key, as_key, check_choice, positive_number, whole_number
 from jweib.model._call import Call
 from jweib.model._result import Result, label, result
 from jweib.model._rows import Rows
@@ -99,8 +99,7 @@ def selection_probability(
     check_choice("method", method, get_args(Pooling))
     n, groups = whole_number("n", n, 2, 1_000_000), whole_number("groups", groups, 2, 1000)
     ratio, shape = (
-        within(name, value, 0, np.inf, "positive and finite")
-        for name, value in (("ratio", ratio), ("shape", shape))
+        positive_number(name, value) for name, value in (("ratio", ratio), ("shape", shape))
     )
     key = as_key(key)
     call = Call(None, ratio, shape, others=key)

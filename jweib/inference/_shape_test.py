@@ -7,11 +7,12 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jweib.estimation._mle import maximum_likelihood, shape_fault
+from jweib.estimation._mle import maximum_likelihood, positive_fault
+from jweib.inference._method_result import NamesItsMethod, advising
 from jweib.inference._options import Alternative, ShapeTestMethod
 from jweib.inference.bounds._bootstrap import bootstrap
 from jweib.inference.bounds._method import Method, Question
-from jweib.inference.bounds._method_choice import NamesItsMethod, advising, by_method, settle_method
+from jweib.inference.bounds._method_choice import by_method, settle_method
 from jweib.inference.bounds._quantities import ShapeEvidence
 from jweib.inference.bounds._two_parameter import SHARING
 from jweib.inference.resampling._tails import pvalue_for, resample_count
@@ -65,12 +66,12 @@ def _test(
 
     evidence, own, exact = by_method(method, rows, test)
     pvalue = pvalue_for(alternative, evidence.greater, evidence.less)
-    fault = first_fault(fit.fault, shape_fault(shape), own)
+    fault = first_fault(fit.fault, positive_fault(shape), own)
     return (_Fields(evidence.statistic, pvalue, fit.shape, None), exact), fault
 
 
 def _ratio(estimate: Array, shape: Array) -> tuple[Array, Array]:
-    return estimate / shape, shape_fault(shape)
+    return estimate / shape, positive_fault(shape)
 
 
 def _by_bootstrap(

@@ -11,7 +11,7 @@ from jweib.model._call import Call
 from jweib.model._law import Law, as_law
 from jweib.numerics._loops import types_vary
 from jweib.numerics._shards import outside_mesh
-from jweib.runtime._closures import freeze
+from jweib.runtime._closures import Frozen, freeze
 from jweib.runtime._errors import DataError
 from jweib.runtime._jax_settings import jax_setting
 from jweib.runtime._precision import Precision, eagerly
@@ -47,3 +47,14 @@ def checked_law(dist: Any, length: int | None = None) -> Law:
         shapes = ", ".join(str(value.shape) for value in values)
         raise DataError(f"mismatched lengths: the model gave shapes {shapes} for {length} rows")
     return law
+
+
+def call_with_model(
+    function: Callable[[Any], Any], params: Any, first: Precision, open_call: Callable[[Any], Call]
+) -> tuple[Call, Frozen, list[Any]]:
+    """The call, once the tracers that `function` closes over have had their say in it."""
+    frozen, tracers = freeze_model(function, params, first)
+    call = open_call(tracers)
+    if (call.traced, call.dtype) != (first.traced, first.dtype):
+        frozen, tracers = freeze_model(function, params, call)
+    return call, frozen, tracers

@@ -182,6 +182,15 @@ def whole_numbers(name: str, value: Any, least: int) -> Numeric:
     return array
 
 
+def positive_number(name: str, value: Any) -> Numeric:
+    return within(name, value, 0, np.inf, "positive and finite")
+
+
+def check_single(name: str, array: Numeric) -> None:
+    if array.ndim:
+        raise DataError(f"{name} must be a single number")
+
+
 def probability(name: str, value: Any) -> Numeric:
     return within(name, value, 0, 1, "strictly between 0 and 1")
 
@@ -194,7 +203,7 @@ def row_parameter(name: str, value: Any, *, positive: bool = False) -> Numeric:
     if array.ndim > 0:
         return array
     if positive:
-        return within(name, array, 0, np.inf, "positive and finite")
+        return positive_number(name, array)
     return within(name, array, -np.inf, np.inf, "finite")
 
 

@@ -59,7 +59,7 @@ def caution_about(rows: Rows) -> str | None:
     with np.errstate(invalid="ignore", over="ignore"):
         if rows.count is not None and np.any(rows.count % 1 > 0):
             return FRACTIONS
-        exact = rows.failed if rows.upper is None else rows.failed & (rows.upper == rows.time)
+        exact = rows.exact
         plain = rows.count is None and exact.all()
         failures = None if plain else np.where(exact, rows.weight, 0).astype(np.float64)
         if not np.any(tie_index(np.asarray(rows.time), failures) > HEAVY_TIES):

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jweib.model._arguments import as_array, within
+from jweib.model._arguments import as_array, positive_number
 from jweib.model._containers import check_together, described, origin_of
 from jweib.model._ragged import Ragged
 from jweib.model._rows import Rows, pad_rows, widened
@@ -78,7 +78,7 @@ def checked(rows: Rows) -> Rows:
 
 def as_intervals(rows: Rows, resolution: Any, to: str) -> Rows:
     """Rounded failures as the intervals that they stand for. Suspensions stay as they are."""
-    step = within("resolution", resolution, 0, np.inf, "positive and finite")
+    step = positive_number("resolution", resolution)
     try:
         shape = common_shape(rows.time.shape, step.shape)
     except ValueError:

@@ -27,11 +27,14 @@ def _logcdf(law: "Law", t: Array) -> Array:
     return refined(law._ln_cdf(t), law._ln_sf(t))
 
 
-def _inverse(law: "Law", p: Array, *, upper: bool) -> Array:
+def inverse(
+    time_at: Callable[[Array], Array], first: Array | float, p: Array, *, upper: bool
+) -> Array:
+    """The time by which a fraction `p` has failed, or if `upper` that it outlives."""
     inside = (p > 0) & (p < 1)
     safe = jnp.where(inside, p, 0.5)
-    value = law._time_at(jnp.log(-(jnp.log(safe) if upper else jnp.log1p(-safe))))
-    edge = jnp.where(p == int(upper), law._start(), jnp.where(p == 1 - upper, jnp.inf, jnp.nan))
+    value = time_at(jnp.log(-(jnp.log(safe) if upper else jnp.log1p(-safe))))
+    edge = jnp.where(p == int(upper), first, jnp.where(p == 1 - upper, jnp.inf, jnp.nan))
     return jnp.where(inside, value, edge)
 
 
@@ -49,8 +52,8 @@ _METHODS: dict[str, Callable[["Law", Array], Array]] = {
     "logsf": _logsf,
     "hazard": lambda law, t: safe_exp(law._ln_hazard(t)),
     "cumhazard": lambda law, t: -_logsf(law, t),
-    "quantile": lambda law, p: _inverse(law, p, upper=False),
-    "isf": lambda law, p: _inverse(law, p, upper=True),
+    "quantile": lambda law, p: inverse(law._time_at, law._start(), p, upper=False),
+    "isf": lambda law, p: inverse(law._time_at, law._start(), p, upper=True),
     "mean": lambda law, _: law._mean(),
     "var": lambda law, _: law._var(),
     "std": lambda law, _: jnp.sqrt(law._var()),

@@ -89,7 +89,7 @@ def place(rows: Rows, axis: Axis) -> Placed:
         return Mark(jnp.where(inside, v, 0), inside)
 
     lower, upper, entry = bounds_of(rows)
-    exact = rows.failed if rows.upper is None else rows.failed & (rows.upper == rows.time)
+    exact = rows.exact
     v, inside, log_jacobian = axis(lower)
     at_lower = Mark(jnp.where(inside, v, 0), inside)
     return Placed(rows.weight, exact, at_lower, mark(upper), mark(entry), log_jacobian)

@@ -32,7 +32,7 @@ def optional_label(default: Any) -> Any:
 
 
 def optional_array() -> Any:
-    """A private field, which older pickles lack."""
+    """A field that older pickles lack."""
     return dataclasses.field(default=None, repr=False)
 
 

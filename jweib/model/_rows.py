@@ -50,6 +50,11 @@ class Rows(NamedTuple):
         return self.live if self.event is None else self.live & (self.event == 1)
 
     @property
+    def exact(self) -> Array:
+        """Which rows are failures at a known time."""
+        return self.failed if self.upper is None else self.failed & (self.upper == self.time)
+
+    @property
     def failure_weight(self) -> Array:
         return namespace(self).where(self.failed, self.weight, 0)
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jweib.model._law_methods import inverse
 from jweib.numerics._elementary import log_one_minus_exp, log_ratio, one_minus_exp
 from jweib.numerics._log_gamma import log_gamma_slope, log_moment_ratio
 from jweib.numerics._logs import largest_exponent, safe_log
@@ -79,11 +80,7 @@ def _logcdf(law: Parameters, x: Array) -> Array:
 
 
 def _inverse(law: Parameters, p: Array, *, upper: bool) -> Array:
-    inside = (p > 0) & (p < 1)
-    safe, first = jnp.where(inside, p, 0.5), law.either(-jnp.inf, law.loc)
-    value = law.time_at(jnp.log(-(jnp.log(safe) if upper else jnp.log1p(-safe))))
-    edge = jnp.where(p == int(upper), first, jnp.where(p == 1 - upper, jnp.inf, jnp.nan))
-    return jnp.where(inside, value, edge)
+    return inverse(law.time_at, law.either(-jnp.inf, law.loc), p, upper=upper)
 
 
 @jax.jit

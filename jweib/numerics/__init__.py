@@ -1,1 +1,1 @@
-"""Private: pure mathematics. Knows nothing of devices or of the Weibull law."""
+"""Private: mathematics, and loops that work on any mesh. Knows nothing of the Weibull law."""

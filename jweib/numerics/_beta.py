@@ -8,8 +8,8 @@ from jax import Array, lax
 from jax.nn import logsumexp, sigmoid
 from jax.scipy.special import ndtri
 
-from jweib.numerics._gamma import log_odds
 from jweib.numerics._implicit import implicit_root
+from jweib.numerics._logs import log_odds
 from jweib.numerics._quadrature import half_line
 from jweib.numerics._roots import solve
 

@@ -17,6 +17,7 @@ from jax.scipy.special import erfc, gammaln, ndtri
 
 from jweib.numerics._elementary import polynomial, series
 from jweib.numerics._implicit import implicit_root
+from jweib.numerics._logs import log_odds
 from jweib.numerics._roots import solve
 from jweib.numerics._tolerances import NOISY_NEWTON_STEP
 
@@ -78,11 +79,6 @@ def gamma_law(a: Array, log_ratio: Array) -> tuple[Array, Array, Array]:
 
 def gamma_cdf(a: Array, log_ratio: Array) -> Array:
     return gamma_law(a, log_ratio)[0]
-
-
-def log_odds(p: Array) -> Array:
-    """A scale on which distribution functions are nearly straight, for Newton's method."""
-    return jnp.log(p) - jnp.log1p(-p)
 
 
 def _excess(log_ratio: Array, a: Array, p: Array) -> Array:

@@ -13,7 +13,8 @@ from jax import Array, lax
 
 from jweib.numerics._tolerances import epsilon
 
-_HALF = -math.log(2)
+_LOG_HALF = -math.log(2)
+_SPENT_LEVEL = 7  # exp(-e^7) is 0 in float64
 
 Weights = Sequence[Array | float]
 
@@ -40,6 +41,20 @@ def log_softplus(x: Array) -> Array:
     """log(log(1 + e^x)), which is x far below 0."""
     far = x < math.log(epsilon(x))
     return jnp.where(far, x, jnp.log(jax.nn.softplus(jnp.where(far, 0, x))))
+
+
+def log_odds(p: Array) -> Array:
+    """A scale on which distribution functions are nearly straight, for Newton's method."""
+    return jnp.log(p) - jnp.log1p(-p)
+
+
+def level_at(p: Array) -> Array:
+    """Where a fraction `p` has failed."""
+    return jnp.log(-jnp.log1p(-p))
+
+
+def reliability_at(level: Array) -> Array:
+    return jnp.exp(-jnp.exp(jnp.minimum(level, _SPENT_LEVEL)))
 
 
 def log_product(a: Array, b: Array) -> Array:
@@ -78,13 +93,13 @@ def log_ratios(values: Sequence[Array], weights: Weights | None = None) -> list[
 @jax.jit
 def refined(log_p: Array, log_complement: Array) -> Array:
     """`log_p`, with the digits near 0 that only its complement knows."""
-    near = log_complement < _HALF
+    near = log_complement < _LOG_HALF
     return jnp.where(near, jnp.log1p(-jnp.exp(jnp.where(near, log_complement, -1))), log_p)
 
 
 @jax.jit
 def level_of(log_cdf: Array, log_sf: Array) -> Array:
-    early = log_cdf < _HALF
+    early = log_cdf < _LOG_HALF
     cdf = jnp.maximum(jnp.exp(jnp.where(early, log_cdf, -1)), epsilon(log_cdf) / 4)
     late = jnp.log(-jnp.where(early, -1, log_sf))
     return jnp.where(early, log_cdf + jnp.log(-jnp.log1p(-cdf) / cdf), late)

@@ -13,14 +13,13 @@ from jax import Array, lax
 from jax.nn import sigmoid
 from numpy.typing import ArrayLike
 
-from jweib.model._arguments import probability, whole_numbers, within
+from jweib.model._arguments import positive_number, probability, whole_numbers
 from jweib.model._call import Call
 from jweib.model._result import Result, result
 from jweib.model._status import Fault, first_fault
 from jweib.numerics._beta import beta_log_odds, beta_logit_quantile
 from jweib.numerics._elementary import log_exprel
-from jweib.numerics._gamma import log_odds
-from jweib.numerics._logs import log_softplus
+from jweib.numerics._logs import log_odds, log_softplus
 from jweib.numerics._roots import solve
 from jweib.numerics._tolerances import Tolerance
 from jweib.runtime._arrays import Numeric, is_traced
@@ -68,7 +67,7 @@ class DemonstrationPlan(Result):
     def pass_probability(self, ratio: ArrayLike) -> Numeric:
         """The chance of passing for a product whose life is `ratio` times the required one."""
         plan = _Plan(*(getattr(self, name) for name in _Plan._fields))
-        call = Call(None, plan, within("ratio", ratio, 0, np.inf, "positive and finite"))
+        call = Call(None, plan, positive_number("ratio", ratio))
         return call.deliver(call.map(_pass_probability, *call.parameters)[0])
 
     def _notes(self) -> list[str]:
@@ -134,10 +133,10 @@ def demonstration_plan(
         )
     given = (
         whole_numbers("units", 1 if units is None else units, 1),
-        within("lives", 1.0 if lives is None else lives, 0, np.inf, "positive and finite"),
+        positive_number("lives", 1.0 if lives is None else lives),
         whole_numbers("failures", failures, 0),
         probability("reliability", reliability),
-        within("shape", shape, 0, np.inf, "positive and finite"),
+        positive_number("shape", shape),
     )
     call = Call(None, given, probability("confidence_level", confidence_level))
     plan, confidence = call.parameters

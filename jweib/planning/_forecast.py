@@ -21,7 +21,7 @@ from jweib.inference.bounds._requests import tail_probability
 from jweib.inference.bounds._survivor import Age
 from jweib.inference.resampling._plans import Layout, Plan, layout_of, stream_of
 from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
-from jweib.model._arguments import Key, as_key, at_least_zero, within
+from jweib.model._arguments import Key, as_key, at_least_zero, check_single, positive_number
 from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, LifeData, rows_of
@@ -34,7 +34,7 @@ from jweib.numerics._logs import safe_exp
 from jweib.numerics._random import fold_in, uniform
 from jweib.runtime._arrays import Numeric, is_traced, namespace
 from jweib.runtime._draws import draw_with
-from jweib.runtime._errors import DataError, warn
+from jweib.runtime._errors import warn
 from jweib.runtime._stages import composed, constant, stage
 
 _FEW_FAILURES = 10
@@ -216,13 +216,8 @@ def forecast(
     level, alpha = tail_probability(confidence_level, alternative)
     count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data, axis)
     horizons = at_least_zero("horizon", horizon, endless=True)
-    limit = (
-        np.array(np.inf)
-        if warranty is None
-        else within("warranty", warranty, 0, np.inf, "positive and finite")
-    )
-    if limit.ndim:
-        raise DataError("warranty must be a single age")
+    limit = np.array(np.inf) if warranty is None else positive_number("warranty", warranty)
+    check_single("warranty", limit)
     units = _running(rows) if fleet is None else _given_fleet(fleet)
     call = Call(rows, units.age[..., 0], others=(units, horizons, limit, level, key))
     units = _compact(call, call.receive(units))
@@ -248,7 +243,7 @@ def forecast(
     numbers = (values.expected, low, high, values.variance)
     expected, low, high, variance = (x.reshape(full) for x in call.blank(numbers, fault))
     by_horizon = xp.broadcast_to(call.cast(horizons), full), expected, low, high, variance
-    rest = call.blank(values.at_risk, fault), call.spread(call.cast(level)), tails.failed
+    rest = call.blank(values.at_risk, fault), call.for_each_sample(level), tails.failed
     (by_horizon, rest), status = call.finish_inference((by_horizon, rest), fault, loc=0.0)
     if not call.traced:
         _cautions(rows, units, horizons, limit, fault == 0)

@@ -14,7 +14,7 @@ from jax.flatten_util import ravel_pytree
 from numpy.typing import ArrayLike
 
 from jweib.estimation._trainable import trainable
-from jweib.inference._user_model import checked_law, freeze_model
+from jweib.inference._user_model import call_with_model, checked_law
 from jweib.model._arguments import at_least_zero
 from jweib.model._call import Call
 from jweib.model._law import Law
@@ -92,10 +92,9 @@ def expected_information(
         return found
 
     first = Precision(params, stop, units)
-    frozen, tracers = freeze_model(law, params, first)
-    call = Call(None, others=(params, stop, units, tracers))
-    if (call.traced, call.dtype) != (first.traced, first.dtype):  # the closure changed the rules
-        frozen, tracers = freeze_model(law, params, call)
+    call, frozen, tracers = call_with_model(
+        law, params, first, lambda tracers: Call(None, others=(params, stop, units, tracers))
+    )
     if any(len(shape) > 1 for shape in shapes) or len(set(shapes) - {(), (1,)}) > 1:
         raise DataError(
             "mismatched lengths: stop_time, count and the model's parameters must each be a scalar"

@@ -28,9 +28,8 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import require_plain, rounding_fault
 from jweib.numerics._elementary import log_one_minus_exp
-from jweib.numerics._gamma import log_odds
 from jweib.numerics._implicit import implicit_root
-from jweib.numerics._logs import log_softplus, safe_exp
+from jweib.numerics._logs import log_odds, log_softplus, safe_exp
 from jweib.numerics._roots import solve
 from jweib.runtime._arrays import Numeric, namespace
 from jweib.runtime._stages import composed, each, stage
@@ -138,6 +137,6 @@ def predict_life(
     low = ages if alternative == "less" else low
     high = namespace(high).full_like(high, np.inf) if alternative == "greater" else high
     fault = call.check_options(fault, alpha)
-    values = *call.blank((estimate, low, high), fault), call.spread(call.cast(level))
+    values = *call.blank((estimate, low, high), fault), call.for_each_sample(level)
     values, status = call.finish_inference(values, fault, loc=0.0)
     return PredictionResult(*values, status, alternative)

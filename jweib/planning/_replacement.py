@@ -12,7 +12,7 @@ from jax import Array, lax
 from numpy.typing import ArrayLike
 
 from jweib.estimation._fit import FitResult
-from jweib.model._arguments import within
+from jweib.model._arguments import positive_number
 from jweib.model._call import Call
 from jweib.model._law import Law, as_law
 from jweib.model._law_numerics import knots_of, panel_nodes, subdivided
@@ -157,7 +157,7 @@ def replacement_age(
     """
     law = as_law("dist", dist.dist if isinstance(dist, Result) and hasattr(dist, "dist") else dist)
     costs = (
-        within(name, cost, 0, np.inf, "positive and finite")
+        positive_number(name, cost)
         for name, cost in (("planned_cost", planned_cost), ("failure_cost", failure_cost))
     )
     call = Call(None, law, *costs)

@@ -28,3 +28,8 @@ def is_traced(tree: Any) -> bool:
 
 def is_key(leaf: Any) -> bool:
     return isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def copied(tree: Any) -> Any:
+    """With host arrays of its own, which the caller can no longer change."""
+    return jax.tree.map(lambda x: x.copy() if isinstance(x, np.ndarray) else x, tree)

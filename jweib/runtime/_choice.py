@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jweib.numerics._roots import choose
 from jweib.runtime._arrays import Numeric
 
 _Value = TypeVar("_Value")
@@ -43,4 +44,4 @@ def either(
     """`jnp.where` of two pytrees, of which only one is computed if `condition` is static."""
     if isinstance(condition, bool):
         return if_true() if condition else if_false()
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true(), if_false())
+    return choose(jnp.asarray(condition), if_true(), if_false())

@@ -71,6 +71,10 @@ class Job:
             lambda x: x if x.shape == shape else namespace(x).broadcast_to(x, shape), tree
         )
 
+    def for_each_sample(self, value: Any) -> Numeric:
+        """An option that all share, as a result holds it."""
+        return self.spread(self.cast(value))
+
     def blank(self, values: _Values, fault: Numeric) -> _Values:
         """Make failed samples NaN in values that did not all come from the last kernel."""
 

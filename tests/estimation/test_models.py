@@ -8,7 +8,7 @@ from support import SPRINGS, life_data, mixed, plain_loglik, plain_maximum, refe
 
 import jweib
 from jweib import LifeData, Status, Weibull, fit_model, regress
-from jweib.estimation._descent import method_of
+from jweib.estimation._descent import stepper_of
 
 CASES = reference("regression")
 MOTORS, INVERSE_KELVIN = life_data(CASES[0]), np.array(CASES[0]["covariates"])[:, 0]
@@ -113,7 +113,7 @@ def test_a_model_is_kept_with_a_copy_of_its_constants():
 
 def test_optimizers_share_a_compilation_if_they_take_the_same_steps():
     def method(*args):
-        return method_of(optax.adam(*args), np.zeros(3, np.float32))
+        return stepper_of(optax.adam(*args), np.zeros(3, np.float32))
 
     assert method(0.1) is method(0.1) is not method(0.2)
     late, later = (optax.piecewise_constant_schedule(0.1, {n: 0.5}) for n in (100, 200))

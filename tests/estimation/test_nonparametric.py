@@ -165,7 +165,7 @@ def test_a_search_that_stops_short_is_an_error(monkeypatch):
     ("options", "words"),
     [
         ({"confidence_level": 95}, "between 0 and 1"),
-        ({"confidence_level": [0.9]}, "one number"),
+        ({"confidence_level": [0.9]}, "a single number"),
         ({"labels": [1]}, "needs modes"),
         ({"modes": [1]}, "mismatched lengths"),
     ],

@@ -23,7 +23,7 @@ from jweib.inference.bounds._method import Method, Question
 from jweib.inference.bounds._quantities import LogFrame, Target, line_of
 from jweib.inference.bounds._requests import Ends, open_sides
 from jweib.inference.resampling._draws import bend_hazards, draw_rows
-from jweib.inference.resampling._plans import Layout, Plan, fitted_hazards, layout_of, plan_of
+from jweib.inference.resampling._plans import Layout, Plan, fitted_levels, layout_of, plan_of
 from jweib.inference.resampling._tails import Tails, resample
 from jweib.model._call import Call, earliest
 from jweib.model._ordering import sort_rows
@@ -56,7 +56,7 @@ def source_of(
     if layout is None:
         return rows, _count_fault(rows)
     rows = sort_rows(rows)
-    return plan_of(rows, fitted_hazards(rows, fit), layout)
+    return plan_of(rows, fitted_levels(rows, fit), layout)
 
 
 def _values(line: Array, frame: LogFrame, of: Choice, at: Array) -> Array:

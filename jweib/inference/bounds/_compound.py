@@ -26,7 +26,7 @@ from jweib.numerics._beta import beta_logit_quantile
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._information import standard_axes
 from jweib.numerics._linear import dot
-from jweib.numerics._logs import safe_exp
+from jweib.numerics._logs import level_at, reliability_at, safe_exp
 from jweib.numerics._loops import while_loop
 from jweib.numerics._roots import choose, solve
 from jweib.numerics._tolerances import NOISY_NEWTON_STEP, Tolerance
@@ -151,7 +151,7 @@ def _lagrange(unknown: Array, problem: Problem, level: Array, z: Array) -> Array
 
 
 def _quantile_bound(problem: Problem, p: Array, z: Array) -> Array:
-    level, z = jnp.log(-jnp.log1p(-p)), jnp.where(z == 0, _BARRIER(z) ** 0.5, z)
+    level, z = level_at(p), jnp.where(z == 0, _BARRIER(z) ** 0.5, z)
     found = _quantile_search(problem, level, z)
     # An open bound has no derivative. A stand-in keeps NaN out of the gradient of the other.
     regular, fixed = found.side == 0, lax.stop_gradient(problem)
@@ -222,7 +222,7 @@ def _value(model: Compound, bound: Array, at: Array, *, of: str) -> Array:
     if of == "weight":
         return sigmoid(jnp.where(at > 0, -bound, bound))
     if of == "reliability":
-        return jnp.exp(-jnp.exp(jnp.minimum(bound, 7)))
+        return reliability_at(bound)
     if of in ("scale", "quantile"):
         bound = (bound + frame.offset) / frame.slope
     return safe_exp(bound + jnp.log(frame.slope if of == "shape" else frame.unit))

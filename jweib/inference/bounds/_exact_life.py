@@ -15,8 +15,9 @@ from jweib.estimation._conditional import Configuration, capped_exp, configurati
 from jweib.estimation._mle import Estimate
 from jweib.inference.bounds._quantities import Request, Target
 from jweib.model._rows import Rows
-from jweib.numerics._gamma import gamma_law, log_odds
+from jweib.numerics._gamma import gamma_law
 from jweib.numerics._implicit import differentiated_as, implicit_root
+from jweib.numerics._logs import log_odds
 from jweib.numerics._quadrature import between
 from jweib.numerics._roots import find_root, halley_slope
 from jweib.numerics._tolerances import HALLEY_STEP, Tolerance

@@ -11,8 +11,8 @@ from jweib.estimation._conditional import Configuration, configuration
 from jweib.estimation._mle import Estimate
 from jweib.inference.bounds._quantities import Request, ShapeEvidence
 from jweib.model._rows import Rows
-from jweib.numerics._gamma import log_odds
 from jweib.numerics._implicit import implicit_root
+from jweib.numerics._logs import log_odds
 from jweib.numerics._quadrature import half_line
 from jweib.numerics._roots import solve
 from jweib.numerics._tolerances import NOISY_NEWTON_STEP

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jweib.estimation._three_parameter import Estimate3
 from jweib.inference.bounds._bent_quantities import estimate_of
-from jweib.inference.bounds._fiducial_law import Law, bend_at, law_of, whole_axis
+from jweib.inference.bounds._fiducial_law import FiducialLaw, bend_at, fiducial_law, whole_axis
 from jweib.inference.bounds._fiducial_sample import sample_of, tidied
 from jweib.inference.bounds._method import Method, Question
 from jweib.inference.bounds._quantities import Answers, Request
@@ -23,9 +23,10 @@ from jweib.model._rows import Rows
 from jweib.model._status import Fault, first_fault
 from jweib.model._validation import data_fault, require_plain, rounding_fault
 from jweib.numerics._elementary import log_exprel
-from jweib.numerics._gamma import gamma_law, log_odds
+from jweib.numerics._gamma import gamma_law
 from jweib.numerics._implicit import implicit_root
 from jweib.numerics._log_gamma import log_gamma_slope
+from jweib.numerics._logs import level_at, log_odds, reliability_at
 from jweib.numerics._quadrature import share_below
 from jweib.numerics._roots import find_root
 from jweib.numerics._tolerances import Tolerance
@@ -44,17 +45,17 @@ _LAST_STEP = Tolerance(0.38)  # Newton's, whose square is far below the error of
 _NO_HAZARD = -1e12  # the log cumulative hazard at a mean of minus infinity
 
 
-def _centre(law: Law) -> tuple[Array, Array, Array]:
+def _centre(law: FiducialLaw) -> tuple[Array, Array, Array]:
     """The mean of s and of the log slope, and the unit of the unknown of a life."""
     grid, mass = lax.stop_gradient((law.grid, law.mass))
     s = jnp.sum(mass.sum(axis=1) * grid.s)
     return s, jnp.sum(mass * grid.log_slope), jnp.exp(-jnp.clip(bend_at(s), 1, 0.4 * _limit(s)))
 
 
-def _height(law: Law, of: Choice, at: Array) -> Array:
+def _height(law: FiducialLaw, of: Choice, at: Array) -> Array:
     """The log cumulative hazard at a life: the same at every node, except for the mean."""
     if of.is_("quantile"):
-        return jnp.log(-jnp.log1p(-at))
+        return level_at(at)
     if not of.is_("mean"):
         return jnp.zeros_like(at)
     inverse_shape = law.grid.bend[:, None] * jnp.exp(-law.grid.log_slope)
@@ -62,7 +63,9 @@ def _height(law: Law, of: Choice, at: Array) -> Array:
     return jnp.where(finite, log_gamma_slope(jnp.where(finite, inverse_shape, 0)), _NO_HAZARD)
 
 
-def _below(unknown: Array, law: Law, of: Choice, known: tuple[Array, ...]) -> tuple[Array, Array]:
+def _below(
+    unknown: Array, law: FiducialLaw, of: Choice, known: tuple[Array, ...]
+) -> tuple[Array, Array]:
     """The fiducial probability below `unknown`, and its density."""
     (s, log_slope), (at, height, unit), one = law.grid, known, jnp.ones_like(unknown)
     bend = law.grid.bend
@@ -98,7 +101,7 @@ def _limit(like: Array) -> float:
     return 0.7 * math.log(float(jnp.finfo(like.dtype).max))
 
 
-def _start(law: Law, of: Choice, known: tuple[Array, ...]) -> Array:
+def _start(law: FiducialLaw, of: Choice, known: tuple[Array, ...]) -> Array:
     """The unknown at the centre of the law."""
     (s, log_slope, _), (at, height, unit) = _centre(law), known
     bend, slope = jnp.maximum(bend_at(s), 0.1), jnp.exp(log_slope)
@@ -117,7 +120,7 @@ def _start(law: Law, of: Choice, known: tuple[Array, ...]) -> Array:
 
 
 @solver
-def _solve(law: Law, of: Choice, known: tuple[Array, ...], p: Array, skip: Array) -> Array:
+def _solve(law: FiducialLaw, of: Choice, known: tuple[Array, ...], p: Array, skip: Array) -> Array:
     limit = _limit(p)
 
     def excess(x: Array, _: None) -> tuple[Array, Array, None]:
@@ -130,15 +133,17 @@ def _solve(law: Law, of: Choice, known: tuple[Array, ...], p: Array, skip: Array
     return jnp.where(root.converged, root.x, jnp.nan)
 
 
-def _gap(unknown: Array, law: Law, of: Choice, known: Any, p: Array, endless: Array) -> Array:
+def _gap(
+    unknown: Array, law: FiducialLaw, of: Choice, known: Any, p: Array, endless: Array
+) -> Array:
     return jnp.where(endless, unknown, _below(unknown, law, of, known)[0] - p)
 
 
-def _value(unknown: Array, law: Law, of: Choice, unit: Array) -> Array:
+def _value(unknown: Array, law: FiducialLaw, of: Choice, unit: Array) -> Array:
     if of.is_("loc"):
         return law.anchor - law.span * jnp.exp(-log_exprel(bend_at(unknown))) / bend_at(unknown)
     if of.is_("reliability"):
-        return jnp.exp(-jnp.exp(jnp.minimum(-unknown, 7)))
+        return reliability_at(-unknown)
     if of.is_("shape", "scale"):
         return jnp.exp(unknown) * (1 if of.is_("shape") else law.span)
     return law.anchor + law.span * unit * jnp.sinh(unknown)
@@ -146,7 +151,7 @@ def _value(unknown: Array, law: Law, of: Choice, unit: Array) -> Array:
 
 @stage
 @weighing(4)
-def _quantile(law: Law, of: Choice, item: tuple[Array, Array, Array]) -> Array:
+def _quantile(law: FiducialLaw, of: Choice, item: tuple[Array, Array, Array]) -> Array:
     """The fiducial p-quantile of the quantity at a point, unless it is to be skipped."""
     at, p, skip = item
     known = at, _height(law, of, at), _centre(law)[2]
@@ -168,11 +173,11 @@ def _fault(rows: Rows) -> Array:
 
 @stage
 @weighing(64)
-def _law(rows: Rows) -> tuple[Law, Array, Array]:
+def _law(rows: Rows) -> tuple[FiducialLaw, Array, Array]:
     tidy = tidied(rows)
     sample, fault = sample_of(tidy), first_fault(data_fault(rows, None), _fault(tidy))
     sample = sample._replace(y=jnp.where(fault == 0, sample.y, jnp.nan))  # which stops the solvers
-    return law_of(sample), sample.untied, fault
+    return fiducial_law(sample), sample.untied, fault
 
 
 def _bounds(rows: Rows, fit: Estimate3, of: Choice, requests: Request) -> tuple[Answers, Array]:

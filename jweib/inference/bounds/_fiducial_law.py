@@ -156,7 +156,7 @@ def _grid_for(sample: Sample) -> Grid:
     return Grid(s, _over_bends(slopes, s, len(sample.y)))
 
 
-class Law(NamedTuple):
+class FiducialLaw(NamedTuple):
     grid: Grid
     mass: Array
     log_hazard: Array
@@ -180,9 +180,11 @@ def _nodes(sample: Sample, grid: Grid) -> tuple[Array, Array]:
 _tiled_nodes = differentiated_as(_nodes, solver(_nodes))
 
 
-def law_of(sample: Sample) -> Law:
+def fiducial_law(sample: Sample) -> FiducialLaw:
     """The grid is a constant to differentiation."""
     grid = _grid_for(sample)
     log_mass, log_hazard = _tiled_nodes(sample, grid)
     mass = kept(jnp.exp(log_mass - lax.stop_gradient(log_mass.max())))
-    return Law(grid, mass / mass.sum(), log_hazard, sample.events.sum(), sample.anchor, sample.span)
+    return FiducialLaw(
+        grid, mass / mass.sum(), log_hazard, sample.events.sum(), sample.anchor, sample.span
+    )

@@ -12,8 +12,6 @@ from jweib.inference.bounds._profile import profile_bound, signed_root
 from jweib.inference.bounds._quantities import (
     ShapeEvidence,
     comparable,
-    line_of,
-    loglik_at,
 )
 from jweib.model._likelihood import log_likelihood
 from jweib.model._rows import Rows
@@ -30,7 +28,7 @@ def _shape_test(rows: Rows, fit: Estimate, shape: Array) -> ShapeEvidence:
     """The statistic is twice the log of the likelihood ratio against `shape`."""
     placed = comparable(fit.place(rows))
     null = log_likelihood(placed, shape, best_offset(placed, shape))
-    drop = loglik_at(placed, line_of(fit)) - null
+    drop = log_likelihood(placed, fit.shape, fit.offset) - null
     root = signed_root(drop, fit.shape - shape)
     return ShapeEvidence(2 * jnp.maximum(drop, 0), ndtr(-root), ndtr(root))
 

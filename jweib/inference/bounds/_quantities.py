@@ -14,10 +14,11 @@ from jax import Array, lax
 
 from jweib.estimation._bent_axis import BentFrame
 from jweib.estimation._mle import Estimate
-from jweib.model._likelihood import Placed, log_axis, log_likelihood, place
+from jweib.model._likelihood import Placed, log_axis, place
 from jweib.model._rows import Rows
 from jweib.numerics._implicit import with_derivatives_of
 from jweib.numerics._log_gamma import log_gamma_slope
+from jweib.numerics._logs import level_at
 from jweib.runtime._arrays import Numeric
 from jweib.runtime._choice import Choice, either
 
@@ -118,7 +119,7 @@ class Target(NamedTuple):
         """The height of the line at the time that is the quantity."""
 
         def of_quantile() -> Array:
-            return jnp.log(-jnp.log1p(-jnp.where(self.of.is_("quantile"), self.at, 0.5)))
+            return level_at(jnp.where(self.of.is_("quantile"), self.at, 0.5))
 
         return either(
             self.of.is_("mean"),
@@ -178,10 +179,6 @@ class Target(NamedTuple):
             type(self)._value, reached, self, jnp.where(endless, 0, coordinate)
         )
         return jnp.where(endless, self._end_of_range(coordinate), inner)
-
-
-def loglik_at(placed: Placed, line: Array) -> Array:
-    return log_likelihood(placed, jnp.exp(line[0]), line[1])
 
 
 def comparable(placed: Placed) -> Placed:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jweib.inference._options import Alternative, Quantity
 from jweib.inference.bounds._quantities import Answers, Request
-from jweib.model._arguments import check_choice, probability, within
+from jweib.model._arguments import check_choice, check_single, probability, within
 from jweib.model._call import Call
 from jweib.numerics._elementary import normal_quantile
 from jweib.runtime._arrays import Numeric, is_traced, namespace
@@ -24,8 +24,7 @@ def tail_probability(
     """The checked level, and the probability that each bound may miss on its own side."""
     check_choice("alternative", alternative, get_args(Alternative))
     level = probability("confidence_level", confidence_level)
-    if level.ndim:
-        raise DataError("confidence_level must be a single number")
+    check_single("confidence_level", level)
     host = level if is_traced(level) else np.asarray(level, np.float64)
     return level, (1 - host) / (2 if alternative == "two-sided" else 1)
 

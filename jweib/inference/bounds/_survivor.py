@@ -14,7 +14,7 @@ from jax import Array, lax
 from jweib.inference.bounds._quantities import LogFrame, Target
 from jweib.numerics._elementary import log_exprel, log_one_minus_exp
 from jweib.numerics._implicit import implicit_root
-from jweib.numerics._logs import log_softplus
+from jweib.numerics._logs import level_at, log_softplus, reliability_at
 from jweib.numerics._roots import solve
 from jweib.runtime._choice import Choice, either
 
@@ -95,7 +95,7 @@ class _SurvivorTarget(Target):
 
     @property
     def _level(self) -> Array:
-        return jnp.log(-jnp.log1p(-jnp.where(self.of.is_("quantile"), self.at.at, 0.5)))
+        return level_at(jnp.where(self.of.is_("quantile"), self.at.at, 0.5))
 
     def coordinate(self, line: Array) -> Array:
         slope, offset = jnp.exp(line[0]), line[1]
@@ -120,7 +120,7 @@ class _SurvivorTarget(Target):
     def _value(self, coordinate: Array) -> Array:
         return either(
             self.of.is_("reliability"),
-            lambda: jnp.where(self._exposed, jnp.exp(-jnp.exp(jnp.minimum(-coordinate, 7))), 1),
+            lambda: jnp.where(self._exposed, reliability_at(-coordinate), 1),
             lambda: self._wait + self.frame.age_at(coordinate),
         )
 

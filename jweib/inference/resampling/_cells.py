@@ -7,7 +7,6 @@ way the failures in a cell are binomial, so a resample costs the same for any nu
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -20,6 +19,8 @@ from jweib.model._validation import count_fault
 from jweib.numerics._binomial import binomial_quantile
 from jweib.numerics._loops import scan
 from jweib.numerics._random import uniform
+from jweib.numerics._roots import choose
+from jweib.numerics._tolerances import epsilon
 from jweib.runtime._sorting import sorting_order
 from jweib.runtime._stages import stage
 
@@ -127,9 +128,7 @@ def _by_inspection(rows: _Hazards) -> tuple[Cells, Array]:
     units = rows.failed + rows.suspended
     order = sorting_order(lax.stop_gradient(jnp.where(units > 0, rows.high, jnp.inf)))
     age, units, failed = rows.high[order], units[order], rows.failed[order]
-    new = (units > 0) & (
-        age > jnp.pad(age[:-1], (1, 0)) * (1 + 64 * float(jnp.finfo(age.dtype).eps))
-    )
+    new = (units > 0) & (age > jnp.pad(age[:-1], (1, 0)) * (1 + 64 * epsilon(age)))
     rank, ages = jnp.cumsum(new, dtype=jnp.int32) - 1, new.sum(dtype=jnp.int32)
     cell = jnp.where(
         ages > CELLS,
@@ -139,7 +138,7 @@ def _by_inspection(rows: _Hazards) -> tuple[Cells, Array]:
     entering, failed, expected = _totals(cell.clip(0), units, failed, -units * jnp.expm1(-age))
     # A run of ages stands at the one that has their mean chance of failure.
     chance = _ratio(expected, entering, jnp.zeros_like(expected))
-    end = -jnp.log1p(-jnp.minimum(chance, 1 - float(jnp.finfo(age.dtype).eps)))
+    end = -jnp.log1p(-jnp.minimum(chance, 1 - epsilon(age)))
     return Cells(0 * end, end, end, entering, failed, entering - failed, jnp.ones_like(end)), ages
 
 
@@ -168,7 +167,7 @@ def life_table(rows: Rows, fit: Estimate) -> tuple[Cells, Rows, Array]:
     ends = _hazards(rows, fit)
     inspected_once = ~jnp.any(rows.failed & ((ends.low > 0) | (rows.upper == rows.time)))
     by_age, ages = _by_inspection(ends)
-    cells = jax.tree.map(lambda a, b: jnp.where(inspected_once, a, b), by_age, _on_grid(ends))
+    cells = choose(inspected_once, by_age, _on_grid(ends))
     few = first_fault((ages < 3, Fault.TOO_FEW_INSPECTIONS))
     fault = jnp.where(inspected_once, few, _grid_fault(rows, ends))
     return cells, cells.rows(), first_fault(count_fault(rows), fault)

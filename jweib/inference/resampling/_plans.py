@@ -156,6 +156,6 @@ def plan_of(rows: Rows, log_cumhazard: Array, layout: Layout) -> tuple[Plan, Arr
 
 
 @stage
-def fitted_hazards(rows: Rows, fit: Estimate | Estimate3) -> Array:
+def fitted_levels(rows: Rows, fit: Estimate | Estimate3) -> Array:
     """The fitted log cumulative hazard of each row."""
     return fit.log_cumhazard(rows)
