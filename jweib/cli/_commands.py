@@ -64,8 +64,9 @@ def _compare(args: argparse.Namespace, readings: list[Reading], settings: Settin
 
 
 def _continuous(reading: Reading, args: argparse.Namespace) -> Reading:
-    """The rows that follow a continuous law: all, unless the model has a fraction at time 0."""
-    return reading.without_zeros() if model_of(args) in ("zero-inflated", "limited") else reading
+    """The rows that follow a continuous law: all, unless there may be a fraction at time 0."""
+    apart = args.command == "report" or model_of(args) in ("zero-inflated", "limited")
+    return reading.without_zeros() if apart else reading
 
 
 def _prepared(columns: Columns, args: argparse.Namespace) -> Reading:

@@ -90,7 +90,7 @@ def build_parser() -> _Parser:
         group = sub.add_argument_group("reading", "A COLUMN is a header, a number from 1, or none.")
         for flag, text in _COLUMNS.items():
             group.add_argument(f"--{flag}", metavar="COLUMN", help=text)
-        if name == "fit":
+        if name in ("fit", "report"):
             text = "the mode of each failure; fits a Weibull to each mode"
             group.add_argument("--mode", metavar="COLUMN", help=text)
         if name != "test":
@@ -199,6 +199,17 @@ def build_parser() -> _Parser:
             default="two-sided",
             help=f"{text} less, greater, or either (two-sided)",
         )
+    page.add_argument(
+        "--horizon",
+        type=_POSITIVE,
+        nargs="+",
+        action="extend",
+        metavar="H",
+        help="forecast the failures among the running units within this much further time",
+    )
+    page.add_argument(
+        "--warranty", type=_POSITIVE, metavar="L", help="failures after this age are not counted"
+    )
     page.add_argument(
         "-o",
         "--output",

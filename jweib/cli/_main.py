@@ -18,6 +18,8 @@ from jweib.runtime._errors import DataError
 def _files(args: argparse.Namespace) -> list[Columns]:
     if args.command == "report":
         check_destination(args.output, args.files[0])
+        if args.warranty and not args.horizon:
+            raise DataError("--warranty limits a forecast, so it applies only with --horizon")
     if args.command == "fit":
         check_fit_flags(args)
         if args.plot:
