@@ -15,14 +15,16 @@ from jweib.model._containers import (
     SampleAxis,
     censored_ends,
     check_together,
+    misalignment,
     origin_of,
     position_of,
 )
 from jweib.model._conversion import ROUNDINGS, as_intervals, as_rows, checked, end_to_end, stacked
+from jweib.model._nevada import ChartColumns, Convention, Wording, chart_of, check_options, tally
 from jweib.model._ragged import Ragged, by_label, is_wasteful
 from jweib.model._rows import Rows, widened
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._errors import DataError
+from jweib.runtime._errors import DataError, warn
 from jweib.runtime._precision import eagerly
 
 
@@ -102,6 +104,37 @@ class LifeData:
         check_choice("to", to, ROUNDINGS)
         rows = checked(as_rows(time, event=event, count=count))
         return from_rows(as_intervals(rows, resolution, to), origin_of(time))
+
+    @classmethod
+    def nevada(
+        cls,
+        shipped: ArrayLike,
+        returns: Any,
+        *,
+        warranty: float | None = None,
+        convention: Convention = "interval",
+        columns: ChartColumns = "dates",
+    ) -> "LifeData":
+        """A Nevada chart: the units `shipped` in each period, and their `returns` in each period.
+
+        Each row of `returns` is a shipment, the oldest first, and starts one column after the
+        last; with `columns="ages"` they all start in the first. None or NaN means not observed.
+        A return in a shipment's k-th period failed at an age in (k - 1, k], or with
+        `convention="period_end"` at k, as in Weibull++, which overstates the shape. Survivors are
+        suspended at their present age, or at the `warranty`, a number of periods.
+
+        >>> data = LifeData.nevada([100, 140], [[3, 5], [None, 2]])
+        >>> print(data.time, data.upper, data.count)
+        [0. 1. 1. 2.] [ 1.  2. inf inf] [  5.   5. 138.  92.]
+        """
+        check_options(warranty, convention, columns)
+        chart = chart_of(shipped, returns, columns)
+        if misalignment(origin_of(shipped), origin_of(returns)) == "order":
+            warn("returns has another index than shipped, but is paired with it by position")
+        found = tally(*chart, warranty, convention, columns, Wording())
+        for doubt in found.doubts:
+            warn(doubt)
+        return from_rows(Rows(**cast(dict[str, Array], found.columns)))
 
     @classmethod
     def groups(

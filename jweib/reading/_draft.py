@@ -20,9 +20,12 @@ class Request(NamedTuple):
     failed: Any = None
     as_of: Any = None
     date_order: str | None = None
+    covariates: Sequence[tuple[str, str | int]] = ()
+    """The flag and the column of each."""
 
     def headers(self) -> set[str]:
-        named = (c for c in (*self.choices.values(), *self.ignore) if isinstance(c, str))
+        given = *self.choices.values(), *self.ignore, *(choice for _, choice in self.covariates)
+        named = (choice for choice in given if isinstance(choice, str))
         return {name.casefold() for name in named if not name.isdecimal()} - {"none"}
 
 
@@ -44,7 +47,7 @@ def find_column(table: Table, choice: str | int, flag: str) -> Column | None:
     return None
 
 
-def _locate(table: Table, choice: str | int, flag: str) -> Column:
+def locate(table: Table, choice: str | int, flag: str) -> Column:
     if column := find_column(table, choice, flag):
         return column
     titles = [column.title for column in table.columns]
@@ -71,18 +74,23 @@ class Draft:
     def __init__(self, table: Table, request: Request, account: Account) -> None:
         self.table, self.request, self.account = table, request, account
         choices = {role: choice for role, choice in request.choices.items() if choice is not None}
-        self.roles = {r: _locate(table, c, r) for r, c in choices.items() if c != "none"}
+        self.roles = {r: locate(table, c, r) for r, c in choices.items() if c != "none"}
         if "mode" in self.roles and self.roles["mode"] is self.roles.get("event"):
             del self.roles["event"], choices["event"]
             self.modes_are_status = True
         self.chosen, self.settled = set(self.roles), set(choices)
-        self.ignored = [_locate(table, choice, "ignore") for choice in request.ignore]
-        if len({*self.roles.values(), *self.ignored}) < len(self.roles) + len(set(self.ignored)):
+        self.ignored = [locate(table, choice, "ignore") for choice in request.ignore]
+        self.covariates = [locate(table, choice, flag) for flag, choice in request.covariates]
+        if len(self.taken) < len(self.roles) + len(set(self.ignored)) + len(self.covariates):
             raise DataError("one column was given two roles")
+
+    @property
+    def taken(self) -> set[Column]:
+        return {*self.roles.values(), *self.ignored, *self.covariates}
 
     def free(self, wanted: Callable[[Column], object] = lambda _: True) -> list[Column]:
         """The columns that are yet to be accounted for. Notes beside the table are not."""
-        taken = {*self.roles.values(), *self.ignored}
+        taken = self.taken
         return [
             column
             for column in self.table.columns

@@ -275,7 +275,7 @@ def account_for_columns(draft: Draft, layout: Layout, lives: Lives) -> None:
         )
     for column in draft.free():
         _check_column(draft, column, layout, lives)
-    used = {*draft.roles.values(), *draft.ignored}
+    used = draft.taken
     spare = [column for column in draft.table.columns if column not in used and column.filled.any()]
     for verb, columns in (("not used", spare), ("ignored", draft.ignored)):
         if columns:

@@ -1,4 +1,4 @@
-"""`read` and `read_groups`: life data from files as people save them."""
+"""`read`, `read_groups` and `read_nevada`: life data from files as people save them."""
 
 import logging
 from collections.abc import Sequence
@@ -11,9 +11,12 @@ from jax import Array
 
 from jweib.model._conversion import as_intervals
 from jweib.model._data import LifeData, with_modes
+from jweib.model._nevada import ChartColumns, Convention
 from jweib.model._rows import Rows
 from jweib.model._validation import describe_bad_value
+from jweib.reading._chart import read_chart
 from jweib.reading._columns import Columns, read_columns
+from jweib.reading._covariates import Covariate
 from jweib.reading._draft import ColumnChoice
 from jweib.runtime._errors import DataError, warn
 
@@ -31,14 +34,15 @@ class Reading(NamedTuple):
     notes: list[str]
     doubts: list[str]
     modes: np.ndarray | None = None
+    covariates: Sequence[Covariate] = ()
 
     @classmethod
     def of(cls, columns: Columns) -> Self:
-        source, values, lines, labels, notes, doubts, modes = columns
+        source, values = columns[:2]
         rows = Rows(**cast(dict[str, Array], values))
-        reading = cls(source, rows, lines, labels, notes, doubts, modes)
+        reading = cls(source, rows, *columns[2:])
         reading.check(None)
-        _LOG.info("%s: %s", source, "; ".join(notes))
+        _LOG.info("%s: %s", source, "; ".join(reading.notes))
         return reading
 
     def data(self, keep: Any = slice(None)) -> LifeData:
@@ -156,6 +160,7 @@ def read(
         date_order=date_order,
         ignore=ignore,
         mode=mode,
+        covariates=(),
         **columns,
     )
     return _warned(found).data()
@@ -172,3 +177,44 @@ def read_groups(path: Any, by: str | int, **options: Any) -> dict[str, LifeData]
     if unknown or by in (None, "none"):
         raise DataError(f"unknown option {min(unknown)!r}" if unknown else "by must name a column")
     return _warned(read_columns(path, by=by, **options)).groups()
+
+
+def read_nevada(
+    path: Any,
+    *,
+    warranty: float | None = None,
+    convention: Convention = "interval",
+    columns: ChartColumns | None = None,
+    shipped: str | int | None = None,
+    delay: int | None = None,
+    ignore: str | int | Sequence[str | int] = (),
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+) -> LifeData:
+    """Read a Nevada chart from a file, as `LifeData.nevada` takes one from arrays.
+
+    A row is a shipment: any labels, the number `shipped` (a column, if its header does not show
+    it), and then the returns of each period. `columns` is "dates" or "ages", and is needed if no
+    blanks show which. `delay` is the number of a shipment's first columns that pass before it is in
+    service: 1 if the first is the period of shipment, and units are used from the next.
+
+    >>> import io
+    >>> read_nevada(io.StringIO("Month,Shipped,Jul,Aug\\nJun,100,3,5\\nJul,140,,2"))
+    LifeData(4 rows, 240 units, 10 failures)
+    """
+    found = read_chart(
+        path,
+        warranty=warranty,
+        convention=convention,
+        columns=columns,
+        shipped=shipped,
+        delay=delay,
+        ignore=ignore,
+        sheet=sheet,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+    )
+    return _warned(found).data()

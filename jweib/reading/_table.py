@@ -213,7 +213,7 @@ def _account_for_lines(
         account.note(f"no row on line {gaps[0]}{later}")
 
 
-def _columns(
+def table_columns(
     blocks: list[Block], titles: list[Cell], units: list[Cell], gutter: int | None
 ) -> list[Column]:
     numbers = np.concatenate([block.numbers for block in blocks])
@@ -253,7 +253,7 @@ def find_table(grid: Grid, chosen: set[str], account: Account) -> Table:
     blocks = [Block.of(lines), *grid.rest]
     if header and grid.delimiter is not None:  # in a workbook, no cell can have been cut in two
         _refuse_wide_rows(blocks, len(titles), gutter)
-    columns = _columns(blocks, titles, unit_cells, gutter)
+    columns = table_columns(blocks, titles, unit_cells, gutter)
     _account_for_lines(grid, above, columns[0].lines, account)
     if unit_line:
         account.note(f"units on line {unit_line.number}")
