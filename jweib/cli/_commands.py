@@ -9,6 +9,10 @@ from collections.abc import Iterator
 
 from jweib.cli import _analysis as analysis
 from jweib.cli import _fit_command as fit_command
+from jweib.cli import _forecast_command as forecast_command
+from jweib.cli import _plan_command as plan_command
+from jweib.cli import _regress_command as regress_command
+from jweib.cli import _regress_sections as regress_sections
 from jweib.cli import _report as report
 from jweib.cli import _sections as sections
 from jweib.cli._analysis import Answer, Record, Settings
@@ -26,6 +30,11 @@ from jweib.reading._columns import Columns
 from jweib.reading._read import Reading
 from jweib.runtime._errors import DataError
 from jweib.runtime._padding import brief_process
+
+_PERIOD_END = (
+    "returns taken at the end of their period overstate the shape and the forecast, and tests and"
+    " bounds do not hold for them; leave out --convention unless you must match another tool"
+)
 
 
 def _test(args: argparse.Namespace, readings: list[Reading], settings: Settings) -> Answer:
@@ -75,6 +84,8 @@ def _prepared(columns: Columns, args: argparse.Namespace) -> Reading:
     if args.resolution:
         zeros = model_of(args) == "zero-inflated"
         reading = reading.rounded(args.resolution, args.rounding or "nearest", zeros=zeros)
+    if getattr(args, "convention", None) == "period_end":  # its ties have a cause of their own
+        return reading._replace(doubts=[*reading.doubts, _PERIOD_END])
     rest = _continuous(reading, args)
     samples = rest.groups().values() if rest.labels else [rest.data()]
     cautions = dict.fromkeys(caution_about(rows_of(data)) for data in samples)
@@ -94,6 +105,9 @@ _COMMANDS = {
     "fit": (fit_command.compute, fit_command.sections),
     "test": (_test, sections.test_sections),
     "compare": (_compare, sections.comparison_sections),
+    "regress": (regress_command.compute, regress_sections.sections),
+    "forecast": (forecast_command.compute, forecast_command.sections),
+    "plan": (plan_command.compute, plan_command.sections),
     "report": (_report, _report_sections),
 }
 
@@ -120,7 +134,7 @@ def _output(args: argparse.Namespace, files: list[Columns]) -> Iterator[str]:
         yield from opening
     answer = compute(args, readings, settings)
     yield from opening
-    yield from sections.text_pieces(layout(answer))
+    yield from sections.text_pieces(layout(answer), first=not readings)
 
 
 def run(args: argparse.Namespace, files: list[Columns]) -> None:

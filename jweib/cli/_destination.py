@@ -1,8 +1,11 @@
 """Where a page or a plot may be written, and writing it whole or not at all."""
 
+import io
 import os
 import secrets
+import warnings
 from pathlib import Path
+from typing import Any
 
 from jweib.runtime._errors import DataError
 
@@ -36,3 +39,11 @@ def write_atomically(output: Path, content: str | bytes) -> None:
         partial_file.replace(target)
     finally:
         partial_file.unlink(missing_ok=True)
+
+
+def write_figure(output: Path, figure: Any) -> None:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure.savefig(image, format=output.suffix[1:].lower(), dpi=150)
+    write_atomically(output, image.getvalue())

@@ -1,8 +1,6 @@
 """`jweib fit`: one model, for a file or for each of its groups, and its plots."""
 
 import argparse
-import io
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,12 +10,13 @@ from jweib import plot
 from jweib.cli import _analysis as analysis
 from jweib.cli._analysis import Answer, Record, Settings
 from jweib.cli._console import in_flags, waiting
-from jweib.cli._destination import write_atomically
+from jweib.cli._destination import write_figure
 from jweib.cli._model_sections import model_sections
 from jweib.cli._models import model_fit
 from jweib.cli._options import model_of
 from jweib.cli._parts import Parts
 from jweib.cli._sections import Section, fit_sections
+from jweib.cli._tables import plot_section
 from jweib.estimation._fit import fit
 from jweib.estimation._fit3 import fit3
 from jweib.model._data import LifeData
@@ -49,13 +48,10 @@ def _draw(path: Path, samples: Record, fits: Record, settings: Settings) -> None
     panels = [partial(plot.reliability, confidence_level=level), partial(plot.hazard)]
     if not any((data.time < 0).any() for data in samples.values()):
         panels.insert(0, partial(plot.probability, confidence_level=level))
-    figure, image = figures.Figure((5.6 * len(panels), 4.4), layout="constrained"), io.BytesIO()
+    figure = figures.Figure((5.6 * len(panels), 4.4), layout="constrained")
     for panel, ax in zip(panels, figure.subplots(1, len(panels)), strict=True):
         panel(samples, fit=fits, ax=ax)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
-    write_atomically(path, image.getvalue())
+    write_figure(path, figure)
 
 
 def _plot(path: Path, samples: Record, lines: Record, settings: Settings) -> Record:
@@ -101,6 +97,4 @@ def sections(answer: Answer) -> Iterator[Section]:
         yield from () if "error" in group else _fit_sections(group)
     if "groups" not in answer:
         yield from _fit_sections(answer)
-    if drawn := answer.get("plot"):
-        text = f"No plot: {in_flags(drawn['error'])}." if "error" in drawn else None
-        yield Section(text or f"Wrote {drawn['output']}", [])
+    yield from plot_section(answer)

@@ -1,38 +1,21 @@
-"""The commands' flags and their help."""
+"""The commands' flags."""
 
 import argparse
-import math
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
 from jweib import __version__
+from jweib.cli._flag_types import AGE, FINITE, FRACTION, PERCENT, POSITIVE, SEVERAL, UNITS, WHOLE
+from jweib.cli._help import COMMANDS, PROGRAM, Help
 from jweib.cli._options import MODELS
+from jweib.cli._reading_flags import add_chart_flags, add_reading_flags
 from jweib.estimation._options import METHOD_NAMES
 from jweib.inference._options import STATISTICS, Alternative, ScaleStatistic, ShapeTestMethod
+from jweib.model._stress import TemperatureUnit
 from jweib.runtime._errors import DataError
 
-_COLUMNS = {
-    "time": "failure or suspension times",
-    "event": "the status: F/S, failed/suspended or 1/0",
-    "count": "the number of units in each row",
-    "lower": "the start of each failure's interval",
-    "upper": "the end of each interval; blank if still running",
-    "entry": "the age at which observation began",
-    "start": "the date on which each unit went into service",
-    "end": "the date on which it failed or was removed; blank if still running",
-}
-_FORM = {
-    "failed": "the status code (or codes, with commas) that means a failure",
-    "as_of": "the date (or its column) until which units without an --end ran",
-    "date_order": "dmy or mdy, where no date shows whether the day comes first",
-    "sheet": "a workbook's sheet, by name or number",
-    "decimal": "the decimal mark: . or ,",
-    "delimiter": "one character, tab, space, or none for one column",
-    "encoding": "such as cp1252 or utf-16",
-}
-
-
-READING_FLAGS = (*_COLUMNS, *_FORM, "by", "mode", "ignore")
+_BOUNDS = "auto", "calibrated", "exact", "rstar", "likelihood", "wald", "bootstrap"
+_OPERANDS = {"compare": "FILE [FILE ...]", "plan": "[FILE]"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,181 +23,212 @@ class _Parser(argparse.ArgumentParser):
         raise DataError(f"{message} (see {self.prog} --help)")
 
 
-def _between(low: float, high: float, wanted: str) -> Any:
-    def convert(text: str) -> float:
-        try:
-            if low < float(text) < high:
-                return float(text)
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
-
-    return convert
+def _files(sub: _Parser, number: Any = 1, *, json: bool = True, more: str = "") -> None:
+    text = f"CSV, TSV, a list or xlsx; - for standard input{more}"
+    sub.add_argument("files", nargs=number, metavar="FILE", help=text)
+    if json:
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-_FINITE = _between(-math.inf, math.inf, "a finite number")
-_POSITIVE = _between(0, math.inf, "a positive number")
+def _confidence(sub: _Parser, text: str = "of two-sided bounds") -> None:
+    flags = "--confidence-level", "--confidence"
+    sub.add_argument(*flags, type=FRACTION, metavar="LEVEL", help=f"{text} (0.95)")
 
 
-def build_parser() -> _Parser:
-    parser = _Parser(prog="jweib", description="Weibull analysis of a file of failure times.")
-    parser.add_argument("--version", action="version", version=f"jweib {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
+def _simulation(sub: _Parser, text: str) -> None:
+    sub.add_argument("--resamples", type=int, metavar="N", help=f"how many to simulate, {text}")
+    sub.add_argument("--seed", type=int, metavar="N", help="of the random numbers (0)")
 
-    def command(name: str, purpose: str, files: Any = 1) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        sub.add_argument(
-            "files",
-            nargs=files,
-            metavar="FILE",
-            help="CSV, TSV, a list or xlsx; - for standard input",
-        )
-        if name != "report":
-            sub.add_argument("--json", action="store_true", help="print one JSON object")
-        if name != "test":
-            level = _between(0, 1, "between 0 and 1, as 0.95 is")
-            sub.add_argument(
-                "--confidence-level",
-                "--confidence",
-                type=level,
-                metavar="LEVEL",
-                help="of two-sided bounds (0.95)",
-            )
-        sub.add_argument(
-            "--resamples",
-            type=int,
-            metavar="N",
-            help="for simulated p-values (9999; 1999 for three parameters; 999 with --model)",
-        )
-        sub.add_argument("--seed", type=int, metavar="N", help="of the simulation (0)")
-        group = sub.add_argument_group("reading", "A COLUMN is a header, a number from 1, or none.")
-        for flag, text in _COLUMNS.items():
-            group.add_argument(f"--{flag}", metavar="COLUMN", help=text)
-        if name in ("fit", "report"):
-            text = "the mode of each failure; fits a Weibull to each mode"
-            group.add_argument("--mode", metavar="COLUMN", help=text)
-        if name != "test":
-            group.add_argument("--by", metavar="COLUMN", help="the group of each row")
-        group.add_argument(
-            "--ignore", metavar="COLUMN", action="append", help="plays no part; may be repeated"
-        )
-        for flag, text in _FORM.items():
-            group.add_argument(f"--{flag.replace('_', '-')}", help=text)
-        group.add_argument(
-            "--resolution",
-            type=_POSITIVE,
-            metavar="STEP",
-            help="failure times were rounded to this step, so each stands for an interval",
-        )
-        group.add_argument(
-            "--rounding",
-            choices=("nearest", "up", "down"),
-            help="with --resolution: up if failures were found at the next inspection (nearest)",
-        )
-        return sub
 
-    fit = command("fit", "fit two and three parameters, with bounds, B-lives and goodness of fit")
-    test = command("test", "test the goodness of fit, or a value of the shape")
-    compare = command("compare", "compare the groups of one file, or several files", "+")
-    page = command("report", "write a self-contained HTML report")
-    purpose = "compile the usual analyses ahead of time, into the cache"
-    commands.add_parser(
-        "warm",
-        help=purpose,
-        description=f"{purpose}. JWEIB_CACHE names its folder (~/.cache/jweib).",
-        allow_abbrev=False,
+def _lives(sub: _Parser, bounds: tuple[str, ...]) -> None:
+    text = "B-lives to show (1 10 50)"
+    sub.add_argument(
+        "--b-life", dest="percents", type=PERCENT, metavar="PERCENT", help=text, **SEVERAL
     )
-    for sub in (fit, page):
-        percent = _between(0, 100, "a percentage between 0 and 100")
-        sub.add_argument(
-            "--b-life",
-            dest="percents",
-            type=percent,
-            nargs="+",
-            action="extend",
-            metavar="PERCENT",
-            help="B-lives to show (1 10 50)",
-        )
-        sub.add_argument(
-            "--at",
-            type=_FINITE,
-            nargs="+",
-            action="extend",
-            metavar="TIME",
-            help="times at which to show the reliability",
-        )
-        sub.add_argument(
-            "--bounds",
-            choices=("auto", "calibrated", "exact", "rstar", "likelihood", "wald", "bootstrap")
-            + ("fiducial",) * (sub is fit),
-            help="the method of the bounds (auto); calibrated holds each tail best",
-        )
-    fit.add_argument(
+    text = "times at which to show the reliability"
+    sub.add_argument("--at", type=FINITE, metavar="TIME", help=text, **SEVERAL)
+    text = f"how to find the bounds ({bounds[0]}); see the terms below"
+    sub.add_argument("--bounds", choices=bounds, help=text)
+
+
+def _plot(sub: _Parser, what: str) -> None:
+    text = f"draw {what} in a .png, .svg or .pdf file"
+    sub.add_argument("--plot", type=Path, metavar="FILE", help=text)
+
+
+def _alternative(sub: _Parser, subject: str) -> None:
+    text = f"{subject} less, greater, or either (two-sided)"
+    sub.add_argument("--alternative", choices=get_args(Alternative), default="two-sided", help=text)
+
+
+def _horizon(sub: _Parser) -> None:
+    text = "forecast the failures of the running units within this much further time"
+    sub.add_argument("--horizon", type=POSITIVE, metavar="H", help=text, **SEVERAL)
+    text = "the age at which cover ends; later failures are not counted"
+    sub.add_argument("--warranty", type=POSITIVE, metavar="L", help=text)
+
+
+def _fit(sub: _Parser) -> None:
+    _files(sub)
+    _confidence(sub)
+    _lives(sub, (*_BOUNDS, "fiducial"))
+    sub.add_argument(
         "--model",
         choices=MODELS,
         help="the law (weibull). mixture: two kinds of unit; competing: two unrecorded modes;"
-        " limited: some never fail; zero-inflated: some fail at time 0",
+        " limited: some never fail; zero-inflated: some fail at time 0; lognormal, loglogistic:"
+        " the log of life is normal, or logistic",
     )
-    fit.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw the fit in a .png, .svg or .pdf file"
+    _plot(sub, "the fit")
+    sub.add_argument(
+        "--method",
+        choices=METHOD_NAMES,
+        help="how to estimate two parameters (mle). mle: maximum likelihood; unbiased: that, with"
+        " the shape corrected for small samples; rank: a line through the Weibull plot; moments:"
+        " from the mean and the variance",
     )
-    fit.add_argument("--method", choices=METHOD_NAMES, help="the two-parameter estimator (mle)")
-    fit.add_argument("--shape", type=_POSITIVE, help="a known shape; allows data without failures")
-    fit.add_argument(
-        "--parameters",
-        type=int,
-        choices=(3,),
-        help="three alone, with bounds; times may be negative",
+    sub.add_argument("--shape", type=POSITIVE, help="a known shape; allows data without failures")
+    text = "fit only shape, scale and location, with bounds; times may be negative"
+    sub.add_argument("--parameters", type=int, choices=(3,), help=text)
+    sub.add_argument("--loc", type=FINITE, help="a known location (0)")
+    _simulation(sub, "for p-values (9999; 1999 for three parameters; 999 with --model)")
+    add_reading_flags(sub, by=True, mode=True)
+    add_chart_flags(sub, warranty=True)
+
+
+def _test(sub: _Parser) -> None:
+    _files(sub)
+    text = "of the law tested: 3 adds a location (2)"
+    sub.add_argument("--parameters", type=int, choices=(2, 3), default=2, help=text)
+    sub.add_argument(
+        "--statistic",
+        choices=STATISTICS,
+        help="one measure of the gap between data and fit (all three). ad: Anderson-Darling, which"
+        " weighs the tails most; cvm: Cramer-von Mises; watson: Watson's",
     )
-    fit.add_argument("--loc", type=_FINITE, help="a known location (0)")
-    test.add_argument(
-        "--parameters", type=int, choices=(2, 3), default=2, help="of the law tested (2)"
-    )
-    test.add_argument("--statistic", choices=STATISTICS, help="one statistic (all three)")
-    methods = ("asymptotic", *get_args(ShapeTestMethod))
-    test.add_argument(
+    sub.add_argument(
         "--method",
         dest="how",
-        choices=methods,
-        help="bootstrap or asymptotic; with --shape, any but asymptotic",
+        choices=("asymptotic", *get_args(ShapeTestMethod)),
+        help="of the p-value: bootstrap or asymptotic; with --shape, any but asymptotic",
     )
-    test.add_argument(
-        "--shape",
-        dest="null",
-        type=_POSITIVE,
-        metavar="SHAPE",
-        help="test this shape instead; 1 is a constant failure rate",
+    text = "test this shape instead; 1 is a constant failure rate"
+    sub.add_argument("--shape", dest="null", type=POSITIVE, metavar="SHAPE", help=text)
+    _alternative(sub, "with --shape: the true shape is")
+    sub.add_argument("--entropy", action="store_true", help="add the entropy test")
+    _simulation(sub, "for p-values (9999; 1999 for three parameters)")
+    add_reading_flags(sub, by=False, mode=False)
+
+
+def _compare(sub: _Parser) -> None:
+    _files(sub, "+")
+    _confidence(sub)
+    sub.add_argument(
+        "--statistic",
+        choices=get_args(ScaleStatistic),
+        default="R",
+        help="Park's tests of two scales, which differ in how they estimate the common shape (R)",
     )
-    test.add_argument("--entropy", action="store_true", help="add the three-parameter entropy test")
-    compare.add_argument(
-        "--statistic", choices=get_args(ScaleStatistic), default="R", help="Park's statistic (R)"
+    _alternative(sub, "the first of a pair has a scale that is")
+    _simulation(sub, "for p-values (9999)")
+    add_reading_flags(sub, by=True, mode=False)
+
+
+def _regress(sub: _Parser) -> None:
+    _files(sub)
+    group = sub.add_argument_group("conditions", "Give at least one column; each may be repeated.")
+    for flag, text in {
+        "--arrhenius": "a temperature; gives the activation energy",
+        "--power": "a load, voltage or other stress, with life proportional to 1 / stress^n",
+        "--linear": "a number, each unit of which multiplies life by one factor",
+        "--category": "labels, such as suppliers, each of which has its own factor",
+    }.items():
+        group.add_argument(flag, metavar="COLUMN", action="append", help=text)
+    group.add_argument(
+        "--temperature-unit",
+        type=str.upper,
+        choices=get_args(TemperatureUnit),
+        help="Celsius, kelvin or Fahrenheit, if the file does not say",
     )
-    for sub, text in (
-        (test, "with --shape: the true shape is"),
-        (compare, "the first of a pair has a scale that is"),
-    ):
-        sub.add_argument(
-            "--alternative",
-            choices=get_args(Alternative),
-            default="two-sided",
-            help=f"{text} less, greater, or either (two-sided)",
-        )
-    page.add_argument(
-        "--horizon",
-        type=_POSITIVE,
-        nargs="+",
-        action="extend",
-        metavar="H",
-        help="forecast the failures among the running units within this much further time",
-    )
-    page.add_argument(
-        "--warranty", type=_POSITIVE, metavar="L", help="failures after this age are not counted"
-    )
-    page.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("report.html"),
-        help="the page to write (report.html)",
-    )
+    text = "the conditions in use, in the file's units; with one column, VALUE will do"
+    group.add_argument("--use", metavar="COLUMN=VALUE", help=text, **SEVERAL)
+    _confidence(sub)
+    _lives(sub, ("calibrated", "likelihood", "wald"))
+    sub.add_argument("--shape", type=POSITIVE, help="a known shape")
+    _plot(sub, "life against the first stress")
+    add_reading_flags(sub, by=False, mode=False)
+
+
+def _forecast(sub: _Parser) -> None:
+    _files(sub)
+    _horizon(sub)
+    text = "answer for one unit that has lasted to this age: its chances, and the life left in it"
+    sub.add_argument("--age", type=AGE, metavar="A", help=text)
+    text = "forecast for so many units of --age (or new), in place of those running in the file"
+    sub.add_argument("--units", type=UNITS, metavar="N", help=text)
+    _confidence(sub)
+    _simulation(sub, "for the bounds on failures (9999)")
+    add_reading_flags(sub, by=False, mode=False)
+    add_chart_flags(sub, warranty=False)
+
+
+def _plan(sub: _Parser) -> None:
+    _files(sub, "*", more="; its fit takes the place of --shape and --scale")
+    sub.add_argument("--shape", type=POSITIVE, help="the shape to assume")
+    _confidence(sub, "that a passed test gives; also of the bounds on a file's shape")
+    test = sub.add_argument_group("demonstration test", "Give --length or --units for the other.")
+    test.add_argument("--reliability", type=FRACTION, metavar="R", help="the target, such as 0.9")
+    text = "the age at which that reliability is required (1)"
+    test.add_argument("--life", type=POSITIVE, metavar="TIME", help=text)
+    text = "how long each unit is tested (as long as --life)"
+    test.add_argument("--length", type=POSITIVE, metavar="TIME", help=text)
+    test.add_argument("--units", type=UNITS, metavar="N", help="how many can be tested")
+    test.add_argument("--failures", type=WHOLE, metavar="K", help="how many a pass allows (0)")
+    upkeep = sub.add_argument_group("replacement age")
+    upkeep.add_argument("--scale", type=POSITIVE, help="the scale to assume")
+    text = "the cost of replacing a unit that still works"
+    upkeep.add_argument("--planned-cost", type=POSITIVE, metavar="COST", help=text)
+    text = "all that a failure costs, the replacement included"
+    upkeep.add_argument("--failure-cost", type=POSITIVE, metavar="COST", help=text)
+    add_reading_flags(sub, by=False, mode=False)
+    add_chart_flags(sub, warranty=True)
+
+
+def _report(sub: _Parser) -> None:
+    _files(sub, json=False)
+    text = "the page to write (report.html)"
+    sub.add_argument("-o", "--output", type=Path, default=Path("report.html"), help=text)
+    _confidence(sub)
+    _lives(sub, _BOUNDS)
+    _horizon(sub)
+    _simulation(sub, "for p-values and forecasts (up to 9999)")
+    add_reading_flags(sub, by=True, mode=True)
+    add_chart_flags(sub, warranty=False)
+
+
+_FLAGS = {
+    "fit": _fit,
+    "test": _test,
+    "compare": _compare,
+    "regress": _regress,
+    "forecast": _forecast,
+    "plan": _plan,
+    "report": _report,
+}
+
+
+def _texts(about: Help) -> dict[str, Any]:
+    layout = argparse.RawDescriptionHelpFormatter
+    return {"description": about.purpose, "epilog": about.epilog(), "formatter_class": layout}
+
+
+def build_parser() -> _Parser:
+    parser = _Parser(prog="jweib", **_texts(PROGRAM))
+    parser.add_argument("--version", action="version", version=f"jweib {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, about in COMMANDS.items():
+        sub = commands.add_parser(name, help=about.purpose, allow_abbrev=False, **_texts(about))
+        if name in _FLAGS:
+            sub.usage = f"jweib {name} {_OPERANDS.get(name, 'FILE')} [options]"
+            _FLAGS[name](sub)
     return parser

@@ -6,31 +6,29 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 
+from jweib.cli._conditions import check_conditions
 from jweib.cli._console import in_flags, printable, waiting
 from jweib.cli._destination import check_destination
-from jweib.cli._flags import READING_FLAGS, build_parser
-from jweib.cli._options import check_fit_flags
+from jweib.cli._flags import build_parser
+from jweib.cli._options import check_flags
 from jweib.cli._parts import end_parts
-from jweib.reading._columns import Columns, read_columns
-from jweib.runtime._errors import DataError
+from jweib.cli._reading_flags import check_reading_flags, read_file
+from jweib.reading._columns import Columns
 
 
 def _files(args: argparse.Namespace) -> list[Columns]:
+    check_flags(args)
+    check_reading_flags(args)
     if args.command == "report":
         check_destination(args.output, args.files[0])
-        if args.warranty and not args.horizon:
-            raise DataError("--warranty limits a forecast, so it applies only with --horizon")
-    if args.command == "fit":
-        check_fit_flags(args)
-        if args.plot:
-            check_destination(args.plot, args.files[0], "--plot")
-    if args.rounding and not args.resolution:
-        raise DataError("--rounding applies only with --resolution")
-    options = {name: getattr(args, name, None) for name in READING_FLAGS}
-    given = {name: value for name, value in options.items() if value is not None}
+    if getattr(args, "plot", None):
+        check_destination(args.plot, args.files[0], "--plot")
     # Whoever types the data on standard input needs the last line of the terminal.
     with nullcontext() if "-" in args.files else waiting("Reading"):
-        return [read_columns(path, **given) for path in args.files]
+        files = [read_file(path, args) for path in args.files]
+    if args.command == "regress":
+        check_conditions(args, files[0])
+    return files
 
 
 def _run(args: argparse.Namespace) -> None:

@@ -12,13 +12,13 @@ from jweib.cli._analysis import Record, Settings, ends_at, or_reason, totals
 from jweib.cli._console import in_flags, waiting
 from jweib.cli._options import TESTED
 from jweib.cli._parts import Parts, start
+from jweib.cli._warnings import with_warnings
 from jweib.estimation._fit import fit
 from jweib.inference._fit_limited import fit_limited, fit_zero_inflated
 from jweib.inference._fit_mixture import fit_competing, fit_mixture
 from jweib.inference._fit_model import ModelFitResult, fit_model
 from jweib.inference._fit_modes import fit_modes
 from jweib.inference._model_test import model_test
-from jweib.model._cautions import FRACTIONS, TIES
 from jweib.model._data import LifeData
 from jweib.model._law import Law
 from jweib.model._log_laws import LogLogistic, LogNormal
@@ -63,14 +63,6 @@ def _fit_law(model: str, data: LifeData) -> ModelFitResult:
     if not found.converged:
         raise FitError(f"the search for the {model} fit found no maximum")
     return found
-
-
-def _with_warnings(compute: Callable[[], Any]) -> tuple[Any, list[str]]:
-    """A result, and what was said of it, besides the cautions that the reading has."""
-    with gathering_warnings() as said:
-        found = compute()
-    messages = dict.fromkeys(map(str, said))
-    return found, [in_flags(text) for text in messages if text not in (FRACTIONS, TIES)]
 
 
 def _table(settings: Settings, parameters: list[Record], ages: Any, surviving: Any) -> Record:
@@ -154,7 +146,7 @@ def _test(model: str, data: LifeData, settings: Settings) -> Record:
 
 def _later(label: str, compute: Callable[[], Record]) -> Any:
     def part() -> Record:
-        record, said = _with_warnings(lambda: or_reason(compute))
+        record, said = with_warnings(lambda: or_reason(compute))
         return (
             {"error": in_flags(record["error"])}
             if "error" in record
@@ -186,7 +178,7 @@ def _fit(model: str, data: LifeData, settings: Settings) -> Any:
 def model_fit(model: str, data: LifeData, settings: Settings) -> tuple[Parts, Any]:
     """The answer, and the fit that it describes."""
     with waiting("Fitting the model"):
-        found, said = _with_warnings(lambda: _fit(model, data, settings))
+        found, said = with_warnings(lambda: _fit(model, data, settings))
         law = jax.tree.map(lambda x: np.ravel(x)[0], found.dist)  # fit_model has one for each row
         overall = {"mean": float(law.mean()), "loglik": float(found.loglik)}
     record = _estimates(model, found, law) | overall
