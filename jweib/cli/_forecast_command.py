@@ -96,7 +96,7 @@ def compute(args: argparse.Namespace, readings: list[Reading], settings: Setting
 
 def _fleet_section(fleet: Answer, level: float) -> Section:
     whose = "still running" if fleet["age"] is None else f"of age {fleet['age']:g}"
-    cover = f", under a warranty of {fleet['warranty']:g}" if fleet["warranty"] else ""
+    cover = f" and within a warranty of {fleet['warranty']:g}" if fleet["warranty"] else ""
     head = ["within a further", "expected", f"{100 * level:g}% low", f"{100 * level:g}% high"]
     rows = [
         [f"{x['horizon']:g}", number(x["expected"]), str(x["low"]), str(x["high"])]

@@ -16,8 +16,10 @@ from jweib.model._weibull import Weibull
 from jweib.planning._demonstration import demonstration_plan
 from jweib.planning._replacement import replacement_age
 from jweib.reading._read import Reading
+from jweib.runtime._errors import DataError, FitError
 
 _RATIOS = 1, 1.5, 2, 3, 5
+_MOST_UNITS = 1e12
 _NEGLIGIBLE = 0.001  # as a share of the cost
 
 
@@ -34,14 +36,16 @@ def _law(args: argparse.Namespace, data: LifeData | None, level: float) -> Recor
 def _demonstration(args: argparse.Namespace, law: Record, level: float) -> Record:
     life, failures = args.life or 1.0, args.failures or 0
     lives = None if args.units else (args.length or life) / life
-    plan = demonstration_plan(
-        args.reliability,
-        level,
-        shape=law["shape"],
-        failures=failures,
-        units=args.units,
-        lives=lives,
-    )
+    given = {"shape": law["shape"], "failures": failures, "units": args.units, "lives": lives}
+    try:
+        plan = demonstration_plan(args.reliability, level, **given)
+    except FitError:  # it overflows
+        plan = None
+    if plan is None or plan.units > _MOST_UNITS:
+        cause = "its length would be out of all range; give other --units, or check --shape"
+        if not args.units:
+            cause = f"it would need over {_MOST_UNITS:.0e} units; give a longer --length"
+        raise DataError(f"no such test can be run: {cause}")
     lives, warnings = float(plan.lives), []
     if not math.isclose(lives, 1):
         side, end = ("lower", "low") if lives > 1 else ("higher", "high")

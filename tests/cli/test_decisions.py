@@ -112,6 +112,7 @@ def test_replacement_from_a_file(command):
         ("plan --reliability 0.9 --shape 2 --units 2 --length 2", "not both"),
         ("plan --reliability 0.9 --shape 2 --length 2", "needs --life"),
         ("plan --reliability 0.9 --shape 2 --time 2", "only to a FILE"),
+        ("plan --reliability 0.9 --shape 50 --life 100 --length 1", "longer --length"),
         ("plan --shape 2 --scale 3 --planned-cost 1", "--failure-cost"),
         ("plan --shape 2 --planned-cost 1 --failure-cost 5", "--scale"),
     ],
