@@ -39,7 +39,7 @@ from jweib.planning._forecast import ForecastResult, forecast
 from jweib.planning._information import expected_information
 from jweib.planning._predict_life import PredictionResult, predict_life
 from jweib.planning._replacement import ReplacementResult, replacement_age
-from jweib.reading._read import read, read_groups
+from jweib.reading._read import read, read_groups, read_nevada
 from jweib.runtime._errors import DataError, FitError, JweibWarning
 
 __all__ = [
@@ -113,6 +113,7 @@ __all__ = [
     "predict_life",
     "read",
     "read_groups",
+    "read_nevada",
     "regress",
     "replacement_age",
     "sample_size",

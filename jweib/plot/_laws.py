@@ -42,7 +42,7 @@ def describe_law(law: Law) -> str:
     if isinstance(law, Mixture):
         return f"mixture of {len(law.laws)}"
     if isinstance(law, System):
-        if law.needed in (None, len(law.laws)):
+        if law.needed == len(law.laws):
             return f"{len(law.laws)} competing risks"
         return f"system that needs {law.needed} of {len(law.laws)}"
     if isinstance(law, Remaining):

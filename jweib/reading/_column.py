@@ -138,7 +138,7 @@ class Column:
         return 2 * len(self.spans) > len(self._given) and not self._is_numbered_dates
 
     @property
-    def is_open(self) -> bool:
+    def has_gaps(self) -> bool:
         """Whether some rows have no value, as at the open end of an interval."""
         return len(self._given) < len(self.sample)
 

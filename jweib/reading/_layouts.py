@@ -160,9 +160,9 @@ def _two_lists(draft: Draft) -> Layout | None:
         return None
     (first,), (second,) = failures, suspensions
     names = [column for column in draft.free() if column in others and _names_units(draft, column)]
-    if given and not first.is_open and (names or has(second.title, "exposure")):
+    if given and not first.has_gaps and (names or has(second.title, "exposure")):
         return None
-    if names and not first.is_open and (first.filled & second.filled).any():
+    if names and not first.has_gaps and (first.filled & second.filled).any():
         raise DataError(
             f"ambiguous: {names[0].name} makes each row one unit, with times in both {first.name}"
             f" and {second.name}; give --time COLUMN, or --ignore {names[0].flag} if these are"
@@ -196,7 +196,7 @@ def _intervals(draft: Draft) -> Layout | None:
             c.is_whole and c not in (lower, upper) and not roles.is_bookkeeping(draft, c)
             for c in draft.free()
         )
-        plain = upper.is_open or lower.is_open or (counted and _are_bins(lower, upper))
+        plain = upper.has_gaps or lower.has_gaps or (counted and _are_bins(lower, upper))
         plain &= not statuses and not has(lower.title, "meter")
         if not (sure or plain or any(map(status.bounds_failures, statuses))):
             raise DataError(
@@ -204,7 +204,7 @@ def _intervals(draft: Draft) -> Layout | None:
                 " and --upper), or be the ages at which each unit came and went (give --entry and"
                 " --time); if they are readings of a meter, add a column of their differences"
             )
-        if plain and not (sure or counted or lower.is_open):
+        if plain and not (sure or counted or lower.has_gaps):
             draft.account.doubt(
                 f"{lower.name} and {upper.name} were taken to bound each failure; give --lower and"
                 " --upper to confirm that, or, for readings of a meter, add their differences"

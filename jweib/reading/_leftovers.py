@@ -29,7 +29,7 @@ def is_units(column: Column) -> bool:
 def _could_be_status(column: Column) -> bool:
     title, cells = column.title, column.distinct
     if column.is_dates:
-        return column.is_open and has(title, "ending")
+        return column.has_gaps and has(title, "ending")
     if not column.is_numeric and any(has(c, "running planned") or code_of(c) == "+" for c in cells):
         return True
     if not column.is_numeric and any(has(c, "negation") and has(c, "failed") for c in cells):
@@ -69,7 +69,7 @@ def _weighs_classes(column: Column, time: Column | None) -> bool:
 
 def _could_be_count(column: Column, lives: Lives) -> bool:
     title, values = column.title, column.values
-    if not column.is_whole or column.is_open or status.is_flags(column):
+    if not column.is_whole or column.has_gaps or status.is_flags(column):
         return False
     if len(column.codes) < 2 or column.role in ("entry", "lower", "upper"):
         return False

@@ -129,6 +129,7 @@ def test_the_bounds_of_a_mixture_lie_on_its_profile():
 
 
 @pytest.mark.parametrize("name", ["lfp_short_test", "lfp_boundary"])
+@pytest.mark.thorough
 def test_the_bounds_of_a_limited_population_respect_its_boundary(name):
     data = DATA[name]
     found = jweib.fit_limited(data)

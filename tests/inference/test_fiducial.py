@@ -89,6 +89,7 @@ def test_in_a_large_sample_they_are_the_likelihood_bounds():
     assert_allclose(found, usual, atol=0.03 * np.ptp(usual))
 
 
+@pytest.mark.thorough
 def test_each_tail_holds_at_a_shape_that_likelihood_refuses():
     found = bounds(1 + np.random.default_rng(2).weibull(1.0, (1000, 10)), "mean")
     assert_rate(found.low > 1 + special.gamma(2), 0.014)

@@ -71,6 +71,7 @@ def test_a_batch_has_the_standard_errors_of_its_samples():
     assert fit(x[0], method="rank").stderr is None
 
 
+@pytest.mark.thorough
 def test_a_model_agrees_with_the_two_parameter_bounds():
     few = padded([3, 3.1, 5], [3, 3.1, np.inf], [1, 1, 8])
     for data in (mixed(np.random.default_rng(1)), few):
@@ -92,6 +93,7 @@ def test_a_model_agrees_with_the_two_parameter_bounds():
     assert_allclose(np.exp(ends(wald)), ends(expected), rtol=1e-7)
 
 
+@pytest.mark.thorough
 def test_a_likelihood_that_levels_off_gives_an_endless_bound():
     data = padded([0, 1, 0, 2], [1, np.inf, 2, np.inf], [2, 8, 3, 7])
     found = fit_model(law, START, data).interval(quantities)

@@ -93,6 +93,7 @@ def test_the_statistic_ignores_units_order_and_how_rows_are_merged():
     assert_allclose([first.statistic, first.pvalue], [second.statistic, second.pvalue], rtol=1e-9)
 
 
+@pytest.mark.thorough
 def test_the_size_on_intervals():
     rng = np.random.default_rng(2)
     x, age = 7 * rng.weibull(2, (2, 400, 60)), rng.integers(2, 14, (2, 400, 60))

@@ -155,6 +155,7 @@ def test_four_devices_give_the_replicates_of_one(tmp_path):
     assert_allclose(np.load(tmp_path / "out.npy"), simulate(eval(STUDY), 1003), rtol=1e-12)
 
 
+@pytest.mark.thorough
 def test_two_processes_wait_agree_share_a_study_and_notice_a_death(tmp_path):
     code = f"""
         import os, sys, threading, time, jax, jweib, numpy as np

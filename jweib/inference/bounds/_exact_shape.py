@@ -50,8 +50,8 @@ def _shape_log_odds(s: Array, given: Configuration, log_mass: Array) -> Array:
 
 @stage
 def _test(given: Configuration, log_mass: Array, fit: Estimate, shape: Array) -> ShapeEvidence:
-    log_odds = _shape_log_odds(jnp.log(shape / fit.shape), given, log_mass)
-    return ShapeEvidence(fit.shape / shape, sigmoid(log_odds), sigmoid(-log_odds))
+    below = _shape_log_odds(jnp.log(shape / fit.shape), given, log_mass)
+    return ShapeEvidence(fit.shape / shape, sigmoid(below), sigmoid(-below))
 
 
 def exact_shape_test(rows: Rows, fit: Estimate, shape: Array) -> ShapeEvidence:
