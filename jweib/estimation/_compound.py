@@ -29,6 +29,8 @@ from jweib.runtime._vectors import total
 
 _Model = TypeVar("_Model", bound=type)
 
+STEEPEST = 12.0
+"""A log slope beyond this, either way, is on its way to infinity."""
 _EVALUATIONS = 60  # in a climb; about 12 are typical
 _CELLS_AT_ONCE = 2**20  # starts times rows
 _LEAST_GAIN = 1e-6

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.nn import log_sigmoid, sigmoid
 
 from jweib.estimation._compound import (
+    STEEPEST,
     Compound,
     Frame,
     Line,
@@ -30,8 +31,8 @@ from jweib.model._limited import Immortal
 from jweib.model._mixture import Mixture
 from jweib.model._rows import Rows, is_zero_failure, without_zeros
 from jweib.model._status import Fault, first_fault
-from jweib.numerics._elementary import log_positive
-from jweib.numerics._logs import level_of, log_sum, safe_log
+from jweib.numerics._elementary import log_positive, series
+from jweib.numerics._logs import level_of, log_sum, refined, safe_log
 from jweib.numerics._loops import scan
 from jweib.numerics._newton import value_gradient_hessian
 from jweib.numerics._roots import choose
@@ -42,11 +43,17 @@ from jweib.runtime._vectors import kept, total
 
 _STARTS = (1.0, 0.3)  # shares of the way from the law of all the units to that of the failures
 _AS_GOOD_AS_ONE = 10.0  # a logit so far above log n leaves 1e-4 of a unit that never fails
-_STEEPEST = 12.0
+_SMALL, _LOG1P = 1e-3, (0.0, 1.0, -1 / 2, 1 / 3, -1 / 4, 1 / 5)
+
+
+class _MostlyImmortal(Mixture):
+    def _ln_sf(self, t: Array) -> Array:
+        """Exact near 0, since it may be multiplied by millions of units."""
+        return refined(super()._ln_sf(t), self._ln_cdf(t))
 
 
 def limited_law(line: Line, failing: Array, immortal: Array) -> Law:
-    return Mixture._of(laws=(line, Immortal()), _shares=(failing, immortal))
+    return _MostlyImmortal._of(laws=(line, Immortal()), _shares=(failing, immortal))
 
 
 def _plain_derivatives(placed: Placed, x: Array) -> tuple[Array, Array, Array]:
@@ -59,14 +66,17 @@ def _plain_derivatives(placed: Placed, x: Array) -> tuple[Array, Array, Array]:
     lesser = kept(jnp.where(failed, 0, jnp.exp(-jnp.abs(odds))))
     greater, likely = kept(1 / (1 + lesser)), failed | (odds > 0)
     own = log_sigmoid(x[2]) + jnp.where(failed, x[0] + u, 0) - hazard
-    value = jnp.where(likely, own, log_sigmoid(-x[2])) - log_positive(greater)
+    value = jnp.where(likely, own, log_sigmoid(-x[2]))
+    value += jnp.where(lesser < _SMALL, series(_LOG1P, lesser), -log_positive(greater))
     r, q = count * greater * jnp.where(likely, 1, lesser), count * lesser * greater * greater
     rise = failed.astype(u.dtype) - hazard  # of a row's term with u, if the unit can fail
     first, second, mixed = kept(r * rise), kept(q * rise * rise - r * hazard), kept(q * rise)
-    immortal = count * greater * jnp.where(likely, lesser, 1)
+    # The slope in the logit is taken from the rarer kind of unit, so that it does not cancel.
+    side = jnp.where(x[2] > 0, -1, 1).astype(u.dtype)
+    rarer = count * greater * jnp.where(likely == (x[2] > 0), lesser, 1)
     parts = (
         count * value,
-        immortal,
+        rarer,
         q,
         first,
         first * u,
@@ -76,14 +86,14 @@ def _plain_derivatives(placed: Placed, x: Array) -> tuple[Array, Array, Array]:
         second * u,
         second * u * u,
     )
-    value, immortal, q, g, gu, m, mu, h, hu, huu = (total(kept(part)) for part in parts)
+    value, rarer, q, g, gu, m, mu, h, hu, huu = (total(kept(part)) for part in parts)
     p, across = sigmoid(x[2]), -slope * (hu + g)
     hessian = (
         (huu + gu, across, mu),
         (across, slope**2 * h, -slope * m),
         (mu, -slope * m, q - units * p * sigmoid(-x[2])),
     )
-    gradient = failures + gu, -slope * g, units * sigmoid(-x[2]) - immortal
+    gradient = failures + gu, -slope * g, side * (rarer - units * sigmoid(side * x[2]))
     return value, jnp.stack(gradient), jnp.array(hessian)
 
 
@@ -164,11 +174,11 @@ def best_fraction(model: Failing, skip: Array) -> Found:
     units, one = placed.weight.sum(axis=0), jnp.stack([zero, zero, zero + jnp.inf])
     skip |= placed.failures >= units
     furthest = jnp.log1p(units) + jnp.where(_stays_at_one(placed), 0, _AS_GOOD_AS_ONE)
-    line = line_by_moments(rough_places(placed), placed.failure_weight, _STEEPEST / 2)
+    line = line_by_moments(rough_places(placed), placed.failure_weight, STEEPEST / 2)
     least = jnp.log(placed.failures / (units + 0.5))
 
     def inside(x: Array) -> Array:
-        return (jnp.abs(x[0]) < _STEEPEST) & (x[2] < furthest)
+        return (jnp.abs(x[0]) < STEEPEST) & (x[2] < furthest)
 
     def from_start(best: tuple[Array, Array, Array], share: Array) -> tuple[Any, None]:
         (x, height, highest), log_p = best, share * least
@@ -180,7 +190,7 @@ def best_fraction(model: Failing, skip: Array) -> Found:
     plain = log_likelihood(placed, zero + 1, zero)
     x, height, highest = scan(from_start, (one, plain, plain), jnp.array(_STARTS, zero.dtype))[0]
     unreached = highest > height + 100 * model.least_gain
-    return Found(x, height - plain, first_fault((unreached, Fault.LIMITED_NOT_IDENTIFIED)))
+    return Found(x, height - plain, first_fault((unreached, Fault.NOT_IDENTIFIED)))
 
 
 def _search(rows: Rows, frame: Frame, skip: Array) -> Found:
@@ -221,7 +231,12 @@ def _fields(rows: Rows, fit: Estimate, found: Found | None) -> LimitedFields:
     solution, loglik, stderr = settled(model, Solution(model.frame, x, free.astype(x.dtype)))
     x = solution.x
     law = model.frame.weibull(x[0], x[1])
-    at_boundary = (found is not None) & (x[2] == jnp.inf)
+    at_boundary = (
+        (found is not None)
+        & (x[2] == jnp.inf)
+        & (fit.fault == 0)
+        & (found is None or found.fault == 0)
+    )
     return LimitedFields(
         law.shape, law.scale, sigmoid(x[2]), sigmoid(x[3]), at_boundary, loglik, stderr, solution
     )

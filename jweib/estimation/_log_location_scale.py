@@ -9,7 +9,7 @@ from jax import Array
 from jax.nn import log_sigmoid
 from jax.scipy.special import ndtri
 
-from jweib.estimation._compound import Frame, rough_places
+from jweib.estimation._compound import STEEPEST, Frame, rough_places
 from jweib.estimation._mle import Estimate
 from jweib.model._law import Composite
 from jweib.model._likelihood import Placed, law_terms
@@ -21,8 +21,6 @@ from jweib.numerics._logs import log_odds
 from jweib.numerics._newton import maximize
 from jweib.runtime._stages import stage
 from jweib.runtime._tiling import solver
-
-_STEEPEST = 12.0
 
 
 class Normal(Composite):
@@ -92,7 +90,7 @@ def _solve(placed: Placed, skip: Array, *, kind: type[Normal]) -> tuple[Array, A
     top = maximize(
         lambda x: _loglik(x, placed, centre, kind),
         jnp.stack([level - kind._standard_log_hazard(z), z]),
-        inside=lambda x: jnp.abs(x[0]) < _STEEPEST,
+        inside=lambda x: jnp.abs(x[0]) < STEEPEST,
         magnitude=placed.failures,
         skip=skip,
     )

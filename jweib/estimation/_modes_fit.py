@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jweib.estimation._compound import Frame, Solution, model_class, settled
+from jweib.estimation._compound import STEEPEST, Frame, Solution, model_class, settled
 from jweib.estimation._mle import maximum_from_zero, positive_fault, with_known_shape
 from jweib.estimation._series import Series
 from jweib.model._rows import Rows
@@ -21,7 +21,6 @@ from jweib.numerics._roots import choose
 from jweib.runtime._tiling import solver
 
 _ABSENT = 1e4  # the location of a mode that caused no failure
-_STEEPEST = 12.0
 
 
 @model_class
@@ -87,7 +86,7 @@ def _search(
     top = maximize(
         lambda moving: start.loglik(model, moving),
         start.moving,
-        inside=lambda moving: jnp.all(jnp.abs(moving[::2]) < _STEEPEST),
+        inside=lambda moving: jnp.all(jnp.abs(moving[::2]) < STEEPEST),
         magnitude=placed.failures,
         skip=splits | (bad != 0) | held.all(),
         stride=lambda moving: model.stride(start.whole(moving)),

@@ -50,6 +50,7 @@ class LawComparison(Result):
     """
 
     _title: ClassVar[str] = "Laws compared"
+    _group_name: ClassVar[str] = "law"
     mu: Numeric
     sigma: Numeric
     loglik: Numeric

@@ -110,7 +110,8 @@ class CompoundResult(Result):
         estimate = call.receive(self._estimate(of, points))
         ends = ends_of(Answers(cast(Array, estimate), bounds), of, 0.0, alternative)
         xp, full = namespace(ends), call.batch + own
-        ends = Ends(*(xp.where(xp.isnan(ends.estimate), np.nan, end) for end in ends))
+        unknown = xp.isnan(ends.estimate) | ((ends.estimate == np.inf) & (of == "scale"))  # a mode
+        ends = Ends(ends.estimate, *(xp.where(unknown, np.nan, end) for end in ends[1:]))
         ends = Ends(*(end.reshape(full) for end in call.blank(ends, fault)))
         values = spread_points(call, at, full), *ends, call.for_each_sample(level), None
         exact = xp.zeros(call.batch, bool)
@@ -118,4 +119,7 @@ class CompoundResult(Result):
         (values, exact), status = call.finish_inference((values, exact), fault)
         method = "exact" if of == "zero_fraction" else "likelihood"
         found = IntervalResult(*values, status, exact, of, alternative, method)
-        return found if is_traced(found) else with_axes(found, self._axes)
+        axes = self._axes
+        if own and at is None and len(axes) == len(call.batch):
+            axes = (*axes, (self._group_name, self._groups() or ()))
+        return found if is_traced(found) else with_axes(found, axes)

@@ -34,6 +34,7 @@ _LIVES: tuple[CompoundQuantity, ...] = ("shape", "scale", "mean", "quantile", "r
 
 
 class _PairResult(CompoundResult):
+    _group_name: ClassVar[str] = "part"
     _rival: ClassVar[str]
     _membership: Numeric
 

@@ -16,7 +16,7 @@ from jweib.inference._compound_result import CompoundResult, kept_rows, parts_of
 from jweib.inference._options import CompoundQuantity
 from jweib.model._arguments import as_array
 from jweib.model._call import Call
-from jweib.model._containers import SampleAxis, check_together
+from jweib.model._containers import SampleAxis, check_together, has_own_index
 from jweib.model._data import Data, origin_of_data, ragged_of, rows_of
 from jweib.model._labelled import labelled_whole
 from jweib.model._likelihood import Mark
@@ -51,6 +51,7 @@ class ModesResult(CompoundResult):
     """
 
     _title: ClassVar[str] = "Weibull fit by failure mode"
+    _group_name: ClassVar[str] = "mode"
     _kind: ClassVar[type[Modes]] = Modes
     _quantities: ClassVar[tuple[CompoundQuantity, ...]] = (
         *("shape", "scale"),
@@ -104,6 +105,8 @@ class ModesResult(CompoundResult):
 
 def _known_shapes(shape: Any, labels: tuple[Hashable, ...]) -> Numeric:
     """Along the last axis, with NaN for those to be fitted."""
+    if has_own_index(shape):
+        shape = dict(shape)
     if isinstance(shape, Mapping):
         if strangers := [name for name in shape if name not in labels]:
             raise DataError(f"shape names the mode {strangers[0]!r}, but the modes are {labels}")
@@ -170,11 +173,12 @@ def fit_modes(
     """
     if modes is None and (modes := getattr(data, "modes", None)) is None:
         raise DataError("give modes, a label for each row; if they are unknown, use fit_competing")
-    if ragged_of(data) and np.ndim(modes) == 1:
+    batched = np.ndim(modes if hasattr(modes, "shape") else np.asarray(modes, object)) > 1
+    if ragged_of(data) and not batched:
         raise DataError("for groups, modes must have the shape of data.time; or fit each in turn")
     check_together("modes", modes, origin_of_data(data))
     rows = rows_of(data, axis)
-    if np.ndim(modes) > 1 and axis != -1:
+    if batched and axis != -1:
         raise DataError("with a batch of modes, the samples must lie along the last axis")
     names, codes = coded_modes(modes, rows, labels)
     known = _known_shapes(shape, names)

@@ -102,9 +102,9 @@ def _floor(call: Call, loc: Numeric | None) -> Numeric | float:
 
 
 def _with_age(
-    of: Quantity, at: Numeric | None, age: ArrayLike | None
+    of: Quantity, at: Numeric | None, age: ArrayLike | None, loc: Numeric | None
 ) -> tuple[Numeric | None, Numeric | None, bool]:
-    """Both in one shape; and whether any unit is not new."""
+    """Both in one shape; and whether they are more than the age 0 of a law that starts there."""
     if age is None:
         return at, None, False
     ages = at_least_zero("age", age)
@@ -117,7 +117,9 @@ def _with_age(
             raise DataError(
                 f"at of shape {at.shape} does not broadcast with age {ages.shape}"
             ) from None
-    return at, ages, is_traced(ages) or bool(np.any(np.asarray(ages) > 0))
+    if loc is None or is_traced((ages, loc)) or of in ("shape", "scale", "loc"):
+        return at, ages, True
+    return at, ages, bool(np.any(np.asarray(ages) > 0) or np.any(np.asarray(loc) < 0))
 
 
 def _answers(call: Call, of: Quantity, requests: Request, method: str) -> tuple[Answers, Numeric]:
@@ -177,7 +179,7 @@ def interval(
     if parameters == 2:
         loc = row_parameter("loc", 0.0 if loc is None else loc)
         shape = None if shape is None else row_parameter("shape", shape, positive=True)
-    at, age, survivor = _with_age(of, at, age)
+    at, age, survivor = _with_age(of, at, age, loc)
     used = settle_method(method, Question(rows, of, parameters, shape is not None, survivor))
     others = at, age, level, as_key(key) if used == "bootstrap" else None
     call = Call(rows, loc, shape, others=others)

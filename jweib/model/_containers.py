@@ -94,3 +94,9 @@ def censored_ends(data: Any) -> tuple[np.ndarray, np.ndarray] | None:
     exact, left, right, (low, high) = data._uncensored, data._left, data._right, data._interval.T
     lower = np.concatenate([exact, np.full(len(left), -np.inf), right, low])
     return lower, np.concatenate([exact, left, np.full(len(right), np.inf), high])
+
+
+def has_own_index(value: Any) -> bool:
+    """Whether this is a pandas Series whose index is more than its rows' numbers."""
+    index = getattr(value, "index", None) if hasattr(value, "iloc") else None
+    return index is not None and value.ndim == 1 and type(index).__name__ != "RangeIndex"

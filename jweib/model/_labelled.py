@@ -9,13 +9,13 @@ import jax
 import numpy as np
 
 from jweib.model._call import FailedSamples
-from jweib.model._containers import position_of
+from jweib.model._containers import has_own_index, position_of
 from jweib.model._data import from_rows, origin_of_data, ragged_of
 from jweib.model._law import Law
 from jweib.model._ragged import Ragged, is_wasteful
 from jweib.model._result import Axes, Result, with_axes
 from jweib.runtime._arrays import is_traced, namespace
-from jweib.runtime._errors import gathering_warnings, warn
+from jweib.runtime._errors import DataError, gathering_warnings, warn
 
 _Arguments = ParamSpec("_Arguments")
 _Out = TypeVar("_Out")
@@ -72,9 +72,25 @@ def _by_size(function: Callable[..., Any], arguments: dict[str, Any], ragged: Ra
     return joined
 
 
+def _aligned(arguments: dict[str, Any], labels: tuple[Any, ...]) -> dict[str, Any]:
+    """With each argument that carries the groups' labels put in their order."""
+    found = dict(arguments)
+    fleet = ragged_of(arguments.get("fleet"))
+    if fleet is not None and fleet.labels:
+        if set(fleet.labels) != set(labels):
+            raise DataError(f"fleet has the groups {fleet.labels}, but the data have {labels}")
+        found["fleet"] = arguments["fleet"][[fleet.labels.index(label) for label in labels]]
+    for name in (*_BY_SAMPLE, "age"):
+        value: Any = arguments.get(name)
+        if has_own_index(value) and len(value) == len(labels) and set(value.index) == set(labels):
+            found[name] = np.array([value.loc[label] for label in labels])
+    return found
+
+
 def _on_groups(
     function: Callable[..., Any], arguments: dict[str, Any], ragged: Ragged, whole: bool
 ) -> Any:
+    arguments = _aligned(arguments, ragged.labels) if ragged.labels else arguments
     apart = not whole and is_wasteful(ragged.sizes) and _can_split(arguments, len(ragged.sizes))
     with gathering_warnings() as gathered:
         out = _by_size(function, arguments, ragged) if apart else function(**arguments)

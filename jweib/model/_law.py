@@ -1,7 +1,7 @@
 """`Law`: what every law of life offers, and the little that each has to supply."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Self
 
 import jax
@@ -14,7 +14,8 @@ from jweib.model import _law_numerics as generic
 from jweib.model._arguments import Key, as_array, as_key, ranged_parameter, whole_number
 from jweib.model._law_methods import evaluate
 from jweib.numerics._elementary import log_one_minus_exp
-from jweib.numerics._logs import level_of, safe_exp, safe_log
+from jweib.numerics._implicit import with_derivatives_of
+from jweib.numerics._logs import largest_exponent, level_of, safe_exp, safe_log
 from jweib.numerics._random import exponential
 from jweib.runtime._arrays import Numeric, is_traced
 from jweib.runtime._elementwise import elementwise, generate
@@ -28,6 +29,14 @@ def _share(p: ArrayLike, example: str) -> Numeric:
     if not is_traced(share) and np.any((np.asarray(share) < 0) | (np.asarray(share) > 1)):
         raise DataError(f"p must lie between 0 and 1 (B10 is p={example}), not {share}")
     return share
+
+
+def _tamed(formula: Callable[..., Array], law: "Law", t: Array) -> Array:
+    """`formula(law, t)`, as a constant where it is about to overflow and so spoil a gradient."""
+    value = formula(*jax.lax.stop_gradient((law, t)))
+    wild = ~(value < largest_exponent(value) / 2) | (value == -jnp.inf)
+    tame = with_derivatives_of(formula, value, law, jnp.where(wild, 1, t))
+    return jnp.where(wild, value, tame)
 
 
 class Law:
@@ -228,7 +237,7 @@ class Law:
 
     def _level(self, t: Array) -> Array:
         inside = (t > 0) & (t < jnp.inf)
-        level = self._log_cumhazard(jnp.where(inside, t, 1))
+        level = _tamed(type(self)._log_cumhazard, self, jnp.where(inside, t, 1))
         return jnp.where(inside, level, jnp.where(t > 0, jnp.inf, -jnp.inf))
 
     def _ln_sf(self, t: Array) -> Array:
@@ -240,7 +249,7 @@ class Law:
 
     def _ln_hazard(self, t: Array) -> Array:
         inside = jnp.minimum(jnp.where(t > 0, t, 1), jnp.finfo(t.dtype).max / 8)
-        return jnp.where(t > 0, self._log_hazard(inside), -jnp.inf)
+        return jnp.where(t > 0, _tamed(type(self)._log_hazard, self, inside), -jnp.inf)
 
     def _ln_gain(self, age: Array, further: Array) -> Array:
         """The log of the cumulative hazard that accrues in a `further` time after `age`."""

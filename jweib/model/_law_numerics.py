@@ -167,5 +167,6 @@ def mode(law: "Law") -> Array:
     at_start = (low == -jnp.inf) | (fixed._ln_cdf(start + zero) > -jnp.inf)
     at_start |= log_density(fixed, start + zero) >= heights.max(axis=0) - apart
     y = _solve_mode(law, best, low, high, at_start)
-    y = elementwise_root(_descent, jnp.where(at_start, best, y), law)
+    lower = ~(log_density(fixed, start + jnp.exp(y)) >= heights.max(axis=0) - apart)  # past a jump
+    y = elementwise_root(_descent, jnp.where(at_start | lower, best, y), law)
     return jnp.where(at_start, law._start(), start + jnp.exp(y))

@@ -10,7 +10,7 @@ from jweib.model._arguments import ranged_parameter
 from jweib.model._law import Composite, Law, as_law
 from jweib.model._mixture import Mixture
 from jweib.numerics._elementary import log_one_minus_exp
-from jweib.numerics._logs import largest_exponent, level_of
+from jweib.numerics._logs import largest_exponent, level_of, refined
 from jweib.numerics._tolerances import epsilon
 
 
@@ -79,7 +79,7 @@ class Limited(Composite):
         return jnp.where(self.zero_fraction > 0, 0, self.law._start())
 
     def _ln_sf(self, t: Array) -> Array:
-        return self._kinds._ln_sf(t)
+        return refined(self._kinds._ln_sf(t), self._ln_cdf(t))  # millions of units may survive
 
     def _ln_cdf(self, t: Array) -> Array:
         return self._kinds._ln_cdf(t)

@@ -17,17 +17,29 @@ _LOG_SINC = (0, 1 / 6, 1 / 180, 1 / 2835, 1 / 37800, 1 / 467775)  # of log(x / s
 _LAPLACE = (1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10395.0)
 
 
+def _far_hazard(z: Array) -> tuple[Array, Array]:
+    """Where z is far above 0, and the log of the normal hazard there, by Laplace's series."""
+    far = z > (30 if z.dtype == jnp.float64 else 8)
+    z = jnp.where(far, z, 30)
+    return far, jnp.log(z / series(_LAPLACE, z**-2))
+
+
+def _log_normal_density(z: Array) -> Array:
+    return -z * z / 2 - math.log(2 * math.pi) / 2
+
+
 @jax.jit
 def log_normal_cdf(z: Array) -> Array:
-    """Near 0, its error is small only against 1. Far below, it is Laplace's series."""
-    far = z < (-30 if z.dtype == jnp.float64 else -8)
-    inner, outer = jnp.where(far, 0, z), jnp.where(far, -z, 30)
-    rest = jnp.log(series(_LAPLACE, outer**-2) / outer) - math.log(2 * math.pi) / 2
-    return jnp.where(far, rest - outer**2 / 2, jnp.log(erfc(-inner / math.sqrt(2)) / 2))
+    """Near 0, its error is small only against 1."""
+    far, hazard = _far_hazard(-z)
+    near = jnp.log(erfc(-jnp.where(far, 0, z) / math.sqrt(2)) / 2)
+    return jnp.where(far, _log_normal_density(z) - hazard, near)
 
 
+@jax.jit
 def log_normal_hazard(z: Array) -> Array:
-    return -z * z / 2 - log_normal_cdf(-z) - math.log(2 * math.pi) / 2
+    far, hazard = _far_hazard(z)
+    return jnp.where(far, hazard, _log_normal_density(z) - log_normal_cdf(-z))
 
 
 class LogNormal(Law):

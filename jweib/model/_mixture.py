@@ -26,7 +26,11 @@ def _as_weights(weights: Any, count: int) -> tuple[Numeric, ...]:
         raise DataError(f"mismatched lengths: {len(weights)} weights for {count} laws")
     shares = tuple(ranged_parameter("a weight", weight, "at least 0") for weight in weights)
     if not is_traced(shares):
-        total = np.asarray(reduce(add, map(np.asarray, shares)))
+        try:
+            total = np.asarray(reduce(add, map(np.asarray, shares)))
+        except ValueError:
+            shapes = [share.shape for share in shares]
+            raise DataError(f"weights of shapes {shapes} do not broadcast") from None
         if np.any(wrong := np.abs(total - 1) > _SUM_TOLERANCE):
             raise DataError(f"weights must add up to 1, not {total[wrong].flat[0]:g}")
     return shares

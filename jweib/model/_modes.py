@@ -17,7 +17,7 @@ _MOST_MODES = 30
 def _label(cell: Any) -> Hashable | None:
     """None for a mode that was not recorded."""
     if isinstance(cell, str):
-        return cell if cell.strip() else None
+        return str(cell).strip() or None
     if isinstance(cell, Real) and not isinstance(cell, bool):
         number = float(cell)
         return (int(number) if number.is_integer() else number) if number >= 0 else None
@@ -43,6 +43,8 @@ def coded_modes(modes: Any, rows: Rows, labels: Any = None) -> tuple[tuple[Hasha
     Unless given, the labels are those of the failures, sorted. A traced label that is not among
     those given has the place -2.
     """
+    if labels is not None and (np.ndim(np.asarray(labels, object)) != 1 or isinstance(labels, str)):
+        raise DataError(f"labels must be a list of the modes, not {labels!r}")
     cells, names = _cells(modes, rows), None if labels is None else tuple(map(_label, labels))
     if names is not None and (None in names or len(set(names)) < len(names)):
         raise DataError(f"labels must be distinct, and none blank or negative, not {labels}")

@@ -104,6 +104,7 @@ class Result:
     """Base of every result."""
 
     _title: ClassVar[str]
+    _group_name: ClassVar[str] = "group"
     _axes: Axes = ()
 
     def _heading(self) -> str:
@@ -161,7 +162,7 @@ class Result:
         rows, groups = self._row_shape(), self._groups()
         if groups is None:
             return pandas.DataFrame(self._columns(rows), index=self._index(rows))
-        index = self._index(rows, ("group", groups))
+        index = self._index(rows, (self._group_name, groups))
         return pandas.DataFrame(self._columns((*rows, len(groups))), index=index)
 
     def _index(self, rows: tuple[int, ...], *last: tuple[str, Sequence[Any]]) -> Any:

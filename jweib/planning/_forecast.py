@@ -21,7 +21,14 @@ from jweib.inference.bounds._requests import tail_probability
 from jweib.inference.bounds._survivor import Age
 from jweib.inference.resampling._plans import Layout, Plan, layout_of, stream_of
 from jweib.inference.resampling._tails import failed_resamples_note, resample, resample_count
-from jweib.model._arguments import Key, as_key, at_least_zero, check_single, positive_number
+from jweib.model._arguments import (
+    Key,
+    as_array,
+    as_key,
+    at_least_zero,
+    check_single,
+    positive_number,
+)
 from jweib.model._call import Call
 from jweib.model._containers import SampleAxis
 from jweib.model._data import Data, LifeData, rows_of
@@ -154,6 +161,9 @@ def _running(rows: Rows) -> _Fleet:
 
 
 def _given_fleet(fleet: Data) -> _Fleet:
+    if not isinstance(fleet, LifeData):
+        ages = at_least_zero("an age in fleet", fleet)
+        fleet = ages if ages.ndim else ages[None]
     rows = rows_of(fleet)
     if not is_traced(rows.time):
         at_least_zero("an age in fleet", np.where(rows.live, rows.time, 0))
@@ -216,7 +226,9 @@ def forecast(
     level, alpha = tail_probability(confidence_level, alternative)
     count, key, rows = resample_count(n_resamples), as_key(key), rows_of(data, axis)
     horizons = at_least_zero("horizon", horizon, endless=True)
-    limit = np.array(np.inf) if warranty is None else positive_number("warranty", warranty)
+    limit = as_array(np.inf if warranty is None else warranty, "warranty")
+    if is_traced(limit) or np.any(limit != np.inf):
+        limit = positive_number("warranty", limit)
     check_single("warranty", limit)
     units = _running(rows) if fleet is None else _given_fleet(fleet)
     call = Call(rows, units.age[..., 0], others=(units, horizons, limit, level, key))

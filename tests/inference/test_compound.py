@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
@@ -200,3 +201,25 @@ def test_a_mode_that_never_happened_has_no_hazard():
 def test_bad_modes_are_refused(options, message):
     with pytest.raises(DataError, match=message):
         jweib.fit_modes(TIMES, **options)
+
+
+def test_a_fraction_of_parts_in_a_billion():
+    """The failures then follow the law cut off at the end of the test, whatever the survivors."""
+    times = np.array([2, 5, 9, 14, 22, 40])
+
+    def cut_off(x):
+        law = stats.weibull_min(x[0], scale=x[1])
+        return np.sum(law.logpdf(times) - law.logcdf(100))
+
+    for survivors in (1e3, 1e7, 1e10):
+        found = jweib.fit_limited(LifeData([*times, 100], [1] * 6 + [0], [1] * 6 + [survivors]))
+        assert_allclose([found.shape, found.scale], plain_maximum(cut_off, [1, 15])[0], rtol=1e-6)
+        bounds = found.interval("fraction")
+        assert_allclose(bounds.low * survivors, 2.385, rtol=0.01)  # Poisson's likelihood, for 6
+
+
+def test_known_shapes_in_a_series_go_by_label():
+    known = pd.Series({"wear": 4.0, "crack": 3.0, "seal": 0.8})
+    assert list(jweib.fit_modes(TIMES, MODES, shape=known).shape) == [3, 0.8, 4]
+    groups = LifeData.groups(TIMES, MODES)
+    assert_allclose(jweib.fit(groups, shape=known).shape, [0.8, 4, 3])

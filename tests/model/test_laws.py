@@ -220,3 +220,9 @@ def test_a_redefined_law_is_not_served_from_the_cache():
 def test_bad_laws_are_refused(make, message):
     with pytest.raises(DataError, match=message):
         make()
+
+
+def test_a_mode_at_a_jump_and_a_gradient_past_an_overflow():
+    assert_allclose(Mixture([Weibull(0.5, 1, 5), Weibull(2.0)], [0.5, 0.5]).mode(), 5, rtol=1e-9)
+    assert jax.grad(lambda rate: Gompertz(rate, 0.085).sf(1e4))(1e-4) == 0
+    assert_allclose(LogNormal(0, 1e-8).hazard(10), np.log(10) / 1e-16 / 10, rtol=1e-9)

@@ -216,3 +216,16 @@ RUNNING = LifeData([3, 5, 9], [1, 1, 0], [1, 1, 20])
 def test_bad_input_is_refused(call, message):
     with pytest.raises(DataError, match=message):
         call()
+
+
+def test_each_group_gets_its_own_fleet():
+    data = LifeData.groups(np.tile(SPRINGS, 2), ["x"] * 10 + ["y"] * 10)
+    fleet = LifeData.groups([150, 100, 100, 100], ["y", "x", "x", "x"])
+    assert list(jweib.forecast(data, 10, fleet=fleet).at_risk) == [3, 1]
+    with pytest.raises(DataError, match="fleet has the groups"):
+        jweib.forecast(data, 10, fleet=LifeData.groups([1, 2], ["x", "z"]))
+
+
+def test_age_zero_is_not_new_if_the_law_starts_earlier():
+    found = jweib.interval(SPRINGS, "reliability", at=90, age=0, shape=1, loc=-100)
+    assert_allclose(found.estimate, np.exp(-90 / (SPRINGS.mean() + 100)))
