@@ -6,6 +6,7 @@ z = 0 are ordinary answers, which have infinite logits.
 
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.nn import log_sigmoid, sigmoid
@@ -47,9 +48,10 @@ _SMALL, _LOG1P = 1e-3, (0.0, 1.0, -1 / 2, 1 / 3, -1 / 4, 1 / 5)
 
 
 class _MostlyImmortal(Mixture):
+    @jax.jit
     def _ln_sf(self, t: Array) -> Array:
         """Exact near 0, since it may be multiplied by millions of units."""
-        return refined(super()._ln_sf(t), self._ln_cdf(t))
+        return refined(Mixture._ln_sf(self, t), self._ln_cdf(t))
 
 
 def limited_law(line: Line, failing: Array, immortal: Array) -> Law:

@@ -102,7 +102,7 @@ def _floor(call: Call, loc: Numeric | None) -> Numeric | float:
 
 
 def _with_age(
-    of: Quantity, at: Numeric | None, age: ArrayLike | None, loc: Numeric | None
+    of: Quantity, at: Numeric | None, age: ArrayLike | None, loc: ArrayLike | None
 ) -> tuple[Numeric | None, Numeric | None, bool]:
     """Both in one shape; and whether they are more than the age 0 of a law that starts there."""
     if age is None:
