@@ -43,9 +43,12 @@ Record = dict[str, Any]
 Answer = Mapping[str, Any]
 """A `Record`, or `Parts` of one that may not be ready yet."""
 
+LEVEL = 0.05
+"""At which a test's outcome is put in words."""
 _FIELDS = ("shape", "scale", "loc", "loglik")
-_SCALE_FRACTION = -np.expm1(-1.0)  # the scale is this quantile of the age
+SCALE_FRACTION = -np.expm1(-1.0)  # the scale is this quantile of the age
 _RESAMPLED_ROWS = {2: 10**8, 3: 5 * 10**6}  # by parameters: a few seconds' worth
+_CENSORED_COST = 10  # of a failure in a two-parameter resample, against one in a complete sample
 _RESAMPLES = {2: 9999, 3: 1999}
 _MOST_FAILURES = {2: 2_000_000, 3: 200_000}  # for a test that only comes along with a fit
 _MOST_PAIRED_GROUPS = 10
@@ -61,6 +64,8 @@ class Settings(NamedTuple):
     bounds: BoundsMethod = "auto"
     resamples: int | None = None
     seed: int | None = None
+    horizon: Sequence[float] = ()
+    warranty: float | None = None
 
     def sampling(self, failures: Numeric | float, parameters: int = 2) -> Record:
         """The usual number of resamples unless given, or for a large sample as few as 199."""
@@ -100,7 +105,8 @@ def goodness(
 ) -> Record:
     """One EDF test. A complete sample too large for 999 resamples gets the limit law."""
     binned = rows_of(data).upper is not None  # then a resample's cost does not grow with the units
-    sampling = settings.sampling(1 if binned else data.failures, parameters)
+    dearer = _CENSORED_COST if parameters == 2 and data.failures < data.n else 1
+    sampling = settings.sampling(1 if binned else dearer * data.failures, parameters)
     if method is None:
         large = settings.resamples is None and sampling["n_resamples"] < 999
         method = "asymptotic" if large and data.failures == data.n else "bootstrap"
@@ -123,7 +129,7 @@ def _bounds(data: LifeData, settings: Settings, **model: Any) -> Record:
     def bound(of: Quantity, at: Any = None) -> Any:
         return interval(data, of, at=at, confidence_level=settings.confidence_level, **model)
 
-    ages = bound("quantile", np.array([_SCALE_FRACTION, *np.divide(settings.percents, 100)]))
+    ages = bound("quantile", np.array([SCALE_FRACTION, *np.divide(settings.percents, 100)]))
     record: Record = {"method": ages.method, "confidence_level": settings.confidence_level}
     record["few_failures"] = ages._is_rough()
     if model.get("parameters") != 3:
@@ -145,7 +151,7 @@ def lives(data: LifeData, settings: Settings) -> Record:
     return or_reason(lambda: _bounds(data, settings, **model, **settings.sampling(data.failures)))
 
 
-def _goodness_later(data: LifeData, parameters: Parameters, settings: Settings) -> Part:
+def goodness_later(data: LifeData, parameters: Parameters, settings: Settings) -> Part:
     def test() -> Record:
         simulated = rows_of(data).plain and data.failures < data.n and settings.resamples is None
         if simulated and data.failures > _MOST_FAILURES[parameters]:
@@ -202,18 +208,18 @@ def three_parameter_bounds(data: LifeData, three: Answer, settings: Settings) ->
 
 
 def both_fits(data: LifeData, settings: Settings) -> Parts:
-    gof = _goodness_later(data, 3, settings)  # the longest part goes first
+    gof = goodness_later(data, 3, settings)  # the longest part goes first
     three = start("Fitting three parameters", lambda: three_parameter(data, gof))
     two = _two_parameter_estimates(data, settings) | {"method": settings.method}
     two["bounds"] = start("Finding the bounds", lambda: lives(data, settings))
     fixed = {"error": "the test estimates the shape, so it does not apply to a fixed one"}
-    two["gof"] = _goodness_later(data, 2, settings) if settings.shape is None else fixed
+    two["gof"] = goodness_later(data, 2, settings) if settings.shape is None else fixed
     return Parts(totals(data) | {"two_parameter": Parts(two), "three_parameter": three})
 
 
 def three_alone(data: LifeData, settings: Settings) -> Parts:
     with waiting("Fitting three parameters"):
-        three = three_parameter(data, _goodness_later(data, 3, settings))
+        three = three_parameter(data, goodness_later(data, 3, settings))
     if "error" in three and settings.bounds not in ("fiducial", "calibrated"):  # which need no fit
         raise FitError(three["error"])
     three["bounds"] = start(
@@ -312,3 +318,15 @@ def comparison(groups: Mapping[str, LifeData], settings: Settings, **options: An
     }
     shapes.result()  # it too can refuse the data
     return Parts(record)
+
+
+def longest_lived(found: Answer) -> str | None:
+    """The group of a comparison that beats every other in a test, if they may share a shape."""
+    if found["scale_tests"] is None or found["equal_shape"]["pvalue"] <= LEVEL:
+        return None
+    winners = [
+        pair["first" if pair["ratio"] > 1 else "second"]
+        for pair in found["scale_tests"]
+        if pair["adjusted_pvalue"] <= LEVEL
+    ]
+    return next((x for x in winners if winners.count(x) == len(found["groups"]) - 1), None)

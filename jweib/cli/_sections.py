@@ -1,11 +1,11 @@
-"""The analyses as headings, sentences and tables, which the terminal and the report both show."""
+"""The analyses as headings, sentences and tables, as the terminal shows them."""
 
 import math
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from jweib.cli._analysis import Answer, totals
+from jweib.cli._analysis import LEVEL, Answer, longest_lived, totals
 from jweib.cli._console import in_flags, printable
 from jweib.estimation._options import METHOD_NAMES
 from jweib.inference._options import STATISTICS
@@ -62,7 +62,7 @@ def _gof_sentences(test: Answer) -> list[Block]:
     if "error" in test:
         return [f"No test of fit: {test['error']}."]
     how = f"{test['n_resamples']:,} resamples" if test["method"] == "bootstrap" else "limit law"
-    verdict = "rejected" if test["pvalue"] <= 0.05 else "not rejected"
+    verdict = "rejected" if test["pvalue"] <= LEVEL else "not rejected"
     figures = f"{STATISTICS[test['statistic_name']]} = {test['statistic']:.4f}"
     figures += f", p = {pvalue_text(test['pvalue'])}"
     return [f"Goodness of fit: {figures} ({how}): {verdict} at the 5% level.", *left_out(test)]
@@ -164,7 +164,7 @@ def _comparison_blocks(comparison: Answer) -> Iterator[Block]:
     ]
     head = ["group", "units", "failures", "shape", "scale", "scale at common shape"]
     yield [head, *rows]
-    if shapes["pvalue"] <= 0.05:
+    if shapes["pvalue"] <= LEVEL:
         verdict = "The shapes differ, so what follows, which assumes one shape, may mislead."
     else:
         verdict = f"The data allow a common shape, estimated as {number(pooled['shape'])}."
@@ -186,7 +186,10 @@ def _comparison_blocks(comparison: Answer) -> Iterator[Block]:
         ]
         yield [row[: 6 if len(pairs) > 1 else 5] for row in (head, *rows)]
         yield from left_out({"failed_resamples": sum(p["failed_resamples"] for p in pairs)})
-    yield f"Largest estimated scale: {comparison['best']}."
+    if (longest := longest_lived(comparison)) is None:
+        yield "No group is shown to outlast every other."
+    else:
+        yield f"Longest-lived, against every other at the 5% level: {longest}."
 
 
 def comparison_sections(comparison: Answer) -> Iterator[Section]:

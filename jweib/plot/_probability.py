@@ -116,7 +116,8 @@ def probability(
         if each.law is not None:
             width = 1.0 if each.is_mode else None
             handles += ax.plot(times, curve(each.law), color=colour, linewidth=width)
-        entries += [(tuple(handles[::-1]), each.text), *draw_parts(ax, each, times, curve)]
+        if x.size or each.law is not None:
+            entries += [(tuple(handles[::-1]), each.text), *draw_parts(ax, each, times, curve)]
         if each.sample is not None and not each.is_mode:
             shared += _mark_suspensions(ax, each.sample, colour, index)
             shared += _mark_zeros(ax, fraction[x <= 0], colour)

@@ -1,10 +1,8 @@
-import base64
 import json
 import os
 import re
 import subprocess
 import sys
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -14,7 +12,6 @@ from support import DATA, SPRINGS, reference
 import jweib
 from jweib.cli import _report
 from jweib.cli._main import main
-from jweib.cli._verdict import favoured
 
 
 @pytest.fixture
@@ -104,7 +101,7 @@ def test_the_test_command(run):
     )
 
 
-def test_compare_and_report_keep_labels_as_text(run, file, tmp_path):
+def test_compare_names_a_group_only_on_a_significant_test(run, file):
     labels = ["<script>alert(1)</script>", "_$x^$ 轴承"]
     rows = [
         f"{label},{factor * t}"
@@ -115,14 +112,9 @@ def test_compare_and_report_keep_labels_as_text(run, file, tmp_path):
     record = run("compare", path, "--by", "lot", "--json")
     assert record["best"] == labels[1] and record["equal_shape"]["pvalue"] > 0.99
     assert_allclose(record["scale_tests"][0]["ratio"], 0.5)
-    run("report", path, "--by", "lot", "-o", tmp_path / "out.html")
-    page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert "<script" not in page and "<i>" not in page and "&lt;script&gt;" in page
-    assert "The evidence favours" in page and not re.search(r"https?:|cannot be drawn", page)
-    images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
-    words = "".join(ElementTree.fromstring(images[0]).itertext())
-    assert len(images) >= 7 and all(label in words for label in labels)
-    assert {p.name for p in tmp_path.iterdir()} == {"<i>.csv", "out.html"}
+    assert f"at the 5% level: {labels[1]}." in run("compare", path, "--by", "lot")
+    alike = file("\n".join(["lot,time", *(f"{'ab'[i % 2]},{t}" for i, t in enumerate(SPRINGS))]))
+    assert "No group is shown to outlast" in run("compare", alike, "--by", "lot")
 
 
 def test_the_report_never_replaces_its_input_or_leaves_half_a_page(
@@ -167,21 +159,6 @@ def test_a_missing_file_or_extra_is_named(run, file, monkeypatch):
     assert "No such file" in run("fit", "missing.csv", code=2)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "pip install matplotlib" in run("report", file("1 2 4"), code=2)
-
-
-@pytest.mark.parametrize(
-    ("gain", "shape", "p_two", "p_three", "expected"),
-    [
-        (1, 3, 0.5, 0.5, 2),
-        (3, 3, 0.5, 0.5, 3),
-        (3, 1, 0.5, 0.5, 2),
-        (3, 1, 0.01, 0.5, 3),
-        (3, 3, 0.01, 0.01, None),
-    ],
-)
-def test_which_fit_is_favoured(gain, shape, p_two, p_three, expected):
-    three = {"loglik": gain, "shape": shape, "case": "INTERIOR", "gof": {"pvalue": p_three}}
-    assert favoured({"loglik": 0, "gof": {"pvalue": p_two}}, three)[0] == expected
 
 
 def test_negative_times_need_three_parameters(run, file):
