@@ -35,6 +35,9 @@ TARGETS = {
     "`jweib --help`": 0.20,
 }
 
+REPORT_TARGET = 3
+"""Times `jweib fit`, on a new file of 100 rows and with a cache that `jweib warm` has filled."""
+
 _SETUP = """
 import sys, numpy as np, matplotlib.pyplot as plt
 time, failed = np.load(sys.argv[1])
@@ -120,8 +123,17 @@ def against_peers(scratch: Path) -> Iterator[tuple[str, float]]:
         yield label, seconds
 
 
+def report_and_fit(cache: Path, scratch: Path, seed: int) -> tuple[float, float]:
+    """Seconds for each command on 100 units that no run has seen, about a third suspended."""
+    life, end = [[1000], [1400]] * np.random.default_rng(seed).weibull(2, (2, 100))
+    rows = (f"{min(t, c):.1f},{'F' if t < c else 'S'}" for t, c in zip(life, end, strict=True))
+    (file := scratch / "new.csv").write_text("\n".join(["hours,status", *rows]))
+    report = ["-m", "jweib", "report", str(file), "-o", str(scratch / "report.html")]
+    return timed(ROOT, cache, report)[0], timed(ROOT, cache, ["-m", "jweib", "fit", str(file)])[0]
+
+
 def measure(rounds: int) -> str:
-    shares, peers = [], defaultdict(list)
+    shares, peers, reports = [], defaultdict(list), []
     with tempfile.TemporaryDirectory() as folder:
         old = Path(folder, "release")
         archive = subprocess.check_output(["git", "archive", RELEASE, "jweib"], cwd=ROOT)
@@ -130,11 +142,13 @@ def measure(rounds: int) -> str:
         for tree in (old, ROOT):  # as after an installation: bytecode written, fonts listed
             imports = "import jweib.__main__, jweib.plot, matplotlib.pyplot; jweib.fit"
             timed(tree, Path(folder, "0", "imports"), ["-c", imports])
+        timed(ROOT, warmed := Path(folder, "0", "warmed"), ["-m", "jweib", "warm"])
         for index in range(rounds):
             (scratch := Path(folder, str(index))).mkdir(exist_ok=True)
             shares.append(list(against_release(old, scratch)))
             for label, seconds in against_peers(scratch):
                 peers[label].append(seconds)
+            reports.append(report_and_fit(warmed, scratch, index))
             print(f"round {index + 1}: {np.round(shares[-1], 1).tolist()}", file=sys.stderr)
     rows = []
     for (job, target), (now, before) in zip(
@@ -150,11 +164,19 @@ def measure(rounds: int) -> str:
         f" {platform.machine()}, {os.cpu_count()} cores; the median of {rounds} rounds."
     )
     seconds = [f"{np.median(times):.1f} s" for times in peers.values()]
+    report, fit = np.transpose(reports)
+    ratio = np.median(report / fit)
+    verdict = f"{REPORT_TARGET}: {'met' if ratio <= REPORT_TARGET else 'missed'}"
+    commands = [f"{np.median(report):.1f}", f"{np.median(fit):.1f}", f"{ratio:.1f}", verdict]
     return "\n\n".join(
         [
             machine,
             table(["job", "now, s", f"{RELEASE}, s", "share", "target"], rows),
             table(["", *peers], [["fit, B10 bounds and plot", *seconds]]),
+            table(
+                ["", "`jweib report`, s", "`jweib fit`, s", "ratio", "target"],
+                [["a new file of 100 rows, after `jweib warm`", *commands]],
+            ),
         ]
     )
 

@@ -11,6 +11,7 @@ from jweib.cli import _analysis as analysis
 from jweib.cli._analysis import Settings
 from jweib.cli._console import printable, show
 from jweib.cli._parts import start
+from jweib.cli._report import _rivals, _weibull
 from jweib.estimation._fit3 import fit3_outcome
 from jweib.estimation._options import METHOD_NAMES
 from jweib.estimation._positions import plotting_positions
@@ -117,6 +118,21 @@ def _library_steps() -> Iterator[Step]:
         yield f"entropy methods, about {n} units", partial(_entropy, n)
 
 
+def _report(data: LifeData, settings: Settings) -> None:
+    """What a report needs if one Weibull fits. Matplotlib need not be installed."""
+    for part in (
+        _weibull.estimates,
+        _weibull.table,
+        _weibull.shape_pvalue,
+        _rivals.third_parameter,
+    ):
+        _weibull.attempt(partial(part, data, settings))
+    analysis.goodness(data, 2, settings)
+    plotting_positions(rows_of(data)), jweib.nonparametric(data).sf([1.0])
+    if rows_of(data).plain:
+        _rivals.lognormal(data, settings)
+
+
 def _command_steps() -> Iterator[Step]:
     settings, data = Settings(resamples=1), _censored(24)
     for statistic in STATISTICS:
@@ -124,6 +140,11 @@ def _command_steps() -> Iterator[Step]:
     yield "jweib fit", partial(analysis.goodness, data, 3, settings)
     yield "jweib fit, intervals", partial(fit3_outcome, _inspected(24))
     yield "jweib compare", partial(_comparisons, 24, _censored)
+    settings = settings._replace(at=[9.0])
+    for name, make in (("complete", _complete), ("censored", _censored), ("interval", _inspected)):
+        yield f"jweib report, {name} data", partial(_report, make(24), settings)
+    yield "jweib report, about 400 units", partial(_report, _censored(384), settings)
+    yield "a forecast", partial(jweib.forecast, data, 1.0, n_resamples=1)
 
 
 def _run(steps: Iterator[Step]) -> None:
