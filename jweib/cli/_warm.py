@@ -129,8 +129,7 @@ def _report(data: LifeData, settings: Settings) -> None:
         _weibull.attempt(partial(part, data, settings))
     analysis.goodness(data, 2, settings)
     plotting_positions(rows_of(data)), jweib.nonparametric(data).sf([1.0])
-    if rows_of(data).plain:
-        _rivals.lognormal(data, settings)
+    _rivals.lognormal(data, {"loglik": 0.0}, settings)
 
 
 def _command_steps() -> Iterator[Step]:

@@ -197,20 +197,20 @@ def test_whether_units_wear_out(low, high, answer):
 
 
 @pytest.mark.parametrize(
-    ("failures", "tied", "pvalues", "answer"),
+    ("failures", "tied", "pvalue", "rival", "answer"),
     [
-        (60, False, (0.5, 0.5, 0.5), "Yes"),
-        (30, False, (0.5, 0.5, 0.5), "Cannot tell"),
-        (30, False, (0.5, 0.5, 0.01), "Yes"),
-        (10, False, (0.5, 0.5, 0.01), "Cannot tell"),
-        (60, False, (0.5, 0.01, 0.5), "Doubtful"),
-        (10, False, (0.01, 0.5, 0.5), "No"),
-        (60, True, (0.01, 0.5, 0.5), "Cannot tell"),
+        (60, False, 0.5, {"gain": -1}, "Yes"),
+        (60, False, 0.5, {"gain": 1}, "Cannot tell"),
+        (30, False, 0.5, {"gain": -1}, "Cannot tell"),
+        (30, False, 0.5, {"gain": -3}, "Yes"),
+        (10, False, 0.5, {"gain": -3}, "Cannot tell"),
+        (60, False, 0.5, {"gain": 3, "pvalue": 0.01}, "Doubtful"),
+        (10, False, 0.01, {}, "No"),
+        (60, True, 0.01, {}, "Cannot tell"),
     ],
 )
-def test_whether_one_weibull_is_enough(failures, tied, pvalues, answer):
-    gof, forward, reverse = ({"pvalue": p} for p in pvalues)
-    lognormal = forward | {"name": "lognormal", "score": 0, "reverse": reverse}
+def test_whether_one_weibull_is_enough(failures, tied, pvalue, rival, answer):
+    gof, lognormal = {"pvalue": pvalue}, rival | {"name": "lognormal", "score": 0}
     verdict = adequacy({"failures": failures, "tied": tied, "gof": gof}, {"lognormal": lognormal})
     assert verdict.answer.partition(",")[0] == answer
 

@@ -9,6 +9,7 @@ from jweib.cli._report import _figures as figures
 from jweib.cli._report._evidence import misfits, rejects
 from jweib.cli._report._findings import Findings
 from jweib.cli._report._html import Folded, Piece, Subheading
+from jweib.cli._report._rivals import CLEAR_GAIN, too_many_rows
 from jweib.cli._report._verdict import (
     RIVALS,
     adequacy,
@@ -165,9 +166,9 @@ def modes(found: Findings, units: Units) -> Iterator[Piece]:
 def _lognormal_matters(found: Findings) -> bool:
     """Whether it is not ruled out, and undercuts a bound, or fits better and exceeds one."""
     rival = found.others.get("lognormal", {})
-    if "law" not in rival or rejects(rival["reverse"]):
+    if "law" not in rival or rival["gain"] < -CLEAR_GAIN:
         return False
-    likelier = rival["loglik"] > found.whole["loglik"]
+    likelier = rival["gain"] > 0
     pairs = zip(rival["lives"], found.whole["table"].get("lives", ()), strict=False)
     return any(life < row["at_least"] or (likelier and life > row["high"]) for life, row in pairs)
 
@@ -182,10 +183,9 @@ def other_models(found: Findings, units: Units) -> Iterator[Piece]:
     shown = better or ([found.others["lognormal"]] if _lognormal_matters(found) else [])
     if not shown:
         if found.others and misfits(whole):
-            why = found.others["lognormal"].get("error")
             yield (
-                f"Other models were not tried: {reason(why)}."
-                if why
+                "With so many rows, testing other models takes minutes; give --resamples 199."
+                if too_many_rows(found.data, found.settings)
                 else "No other model was shown to fit better. Look in the plot for stray points."
             )
         return

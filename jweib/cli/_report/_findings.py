@@ -14,12 +14,10 @@ from jweib.cli._report._evidence import misfits
 from jweib.cli._report._groups import MOST_GROUPS, by_group
 from jweib.cli._report._modes import by_mode
 from jweib.cli._report._weibull import attempt, later
-from jweib.model._data import LifeData, rows_of
+from jweib.model._data import LifeData
 from jweib.planning._forecast import forecast
 from jweib.reading._read import Reading
 from jweib.runtime._errors import DataError, gathering_warnings
-
-_HINT = 0.25  # a p-value
 
 
 class Findings(NamedTuple):
@@ -67,18 +65,17 @@ def _whole(data: LifeData, settings: Settings) -> Parts:
 
 
 def _others(data: LifeData, whole: Answer, settings: Settings) -> Record:
-    rows = rows_of(data)
     three = later("Fitting three parameters", rivals.third_parameter, data, settings)
-    found = Parts({"lognormal": {}})
-    # With intervals its test is slow to compile, so it waits for a hint from the test of fit.
-    if rows.upper is None or whole["gof"].get("pvalue", 0) <= _HINT:
-        found["lognormal"] = later("Trying the lognormal", rivals.lognormal, data, settings)
-    found["three"] = rivals.threshold(data, whole, three.result(), settings)
+    lognormal = later("Fitting the lognormal", rivals.lognormal, data, whole, settings)
+    found: Record = {
+        "three": rivals.threshold(data, whole, three.result(), settings),
+        "lognormal": rivals.tested_lognormal(lognormal.result(), data, whole, settings),
+    }
     if misfits(whole):
         scores = [x["score"] for x in found.values() if x and "score" in x]
         found["compounds"] = rivals.compounds(data, settings, max([whole["loglik"] - 2, *scores]))
         found["empirical"] = attempt(partial(weibull.empirical_b10, data, settings))
-    return dict(found)
+    return found
 
 
 def _forecast(data: LifeData, horizon: float, settings: Settings) -> Record:

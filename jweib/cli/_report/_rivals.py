@@ -9,17 +9,21 @@ from jweib.cli._analysis import Answer, Record, Settings, goodness, is_regular
 from jweib.cli._report._evidence import misfits, ratio_test, rejects
 from jweib.cli._report._weibull import calibrated, later, life_table
 from jweib.estimation._fit3 import fit3
-from jweib.inference._compare_laws import compare_laws
+from jweib.inference._compare_laws import _fit_all
 from jweib.inference._fit_limited import fit_limited
 from jweib.inference._fit_mixture import fit_competing, fit_mixture
 from jweib.inference._model_test import model_test
 from jweib.inference._options import Rival
-from jweib.model._data import LifeData
+from jweib.model._call import Call
+from jweib.model._data import LifeData, rows_of
 from jweib.model._law import Law
+from jweib.model._log_laws import LogNormal
 from jweib.model._status import Case
 from jweib.runtime._errors import DataError
 
-_LAW_RESAMPLES, _COMPOUND_RESAMPLES = 999, 199
+CLEAR_GAIN = 2.0
+"""In log-likelihood. The wrong one of the Weibull and the lognormal seldom gains as much."""
+_RESAMPLES, _MOST_RESAMPLES = 199, 999
 _MOST_ROWS = 5000  # for simulations that only come along with a report
 _FAR_BEHIND = 5.0  # in score: such a model adds nothing to the best one
 _FEWEST_FAILURES = 10  # for a model of two parts
@@ -31,10 +35,8 @@ _COMPOUNDS: dict[Rival, tuple[Callable[[LifeData], Any], int]] = {
 """Each with its number of parameters."""
 
 
-def _sampling(data: LifeData, settings: Settings, usual: int) -> Record:
-    if settings.resamples is None and len(data) > _MOST_ROWS:
-        raise DataError("with so many rows their tests take minutes; give --resamples 199 to wait")
-    return {"n_resamples": min(settings.resamples or usual, _LAW_RESAMPLES), "key": settings.seed}
+def too_many_rows(data: LifeData, settings: Settings) -> bool:
+    return settings.resamples is None and len(data) > _MOST_ROWS
 
 
 def _rival(name: str, law: Law, loglik: Any, parameters: int, settings: Settings) -> Record:
@@ -47,13 +49,21 @@ def _rival(name: str, law: Law, loglik: Any, parameters: int, settings: Settings
     }
 
 
-def lognormal(data: LifeData, settings: Settings) -> Record:
-    """Its `pvalue` speaks against the Weibull, and the `reverse` test against itself."""
-    laws = compare_laws(data, **_sampling(data, settings, _LAW_RESAMPLES))
-    return _rival("lognormal", laws.dists[1], laws.loglik[1], 2, settings) | {
-        "pvalue": float(laws.pvalue_weibull),
-        "reverse": {"pvalue": float(laws.pvalue_lognormal)},
-    }
+def lognormal(data: LifeData, two: Answer, settings: Settings) -> Record:
+    call = Call(rows_of(data))
+    laws, _ = call.finish(*call.map(_fit_all, call.rows))
+    law = LogNormal(laws.mu[1], laws.sigma[1])
+    record = _rival("lognormal", law, laws.loglik[1], 2, settings)
+    record["gain"] = record["loglik"] - two["loglik"]
+    return record
+
+
+def tested_lognormal(rival: Answer, data: LifeData, two: Answer, settings: Settings) -> Answer:
+    """Its test is slow to compile, so it is run only if the lognormal may well be better."""
+    if not rival.get("gain", 0) > (0 if misfits(two) else CLEAR_GAIN):
+        return rival
+    test = later("Testing the lognormal", _tested, rival, data, settings).result()
+    return rival if "error" in test else test
 
 
 def third_parameter(data: LifeData, settings: Settings) -> Record:
@@ -92,7 +102,10 @@ def _compound(name: Rival, data: LifeData, settings: Settings) -> Record:
 
 
 def _tested(rival: Answer, data: LifeData, settings: Settings) -> Record:
-    test = model_test(data, rival["name"], **_sampling(data, settings, _COMPOUND_RESAMPLES))
+    if too_many_rows(data, settings):
+        raise DataError("there are too many rows")
+    count = min(settings.resamples or _RESAMPLES, _MOST_RESAMPLES)
+    test = model_test(data, rival["name"], n_resamples=count, key=settings.seed)
     return {**rival, "pvalue": float(test.pvalue)}
 
 
@@ -104,7 +117,7 @@ def leading(rivals: list[Answer]) -> list[Answer]:
 
 def compounds(data: LifeData, settings: Settings, to_beat: float) -> list[Answer]:
     """The models of two parts that beat the score of the simpler ones, and pass their test."""
-    if data.failures < _FEWEST_FAILURES or (settings.resamples is None and len(data) > _MOST_ROWS):
+    if data.failures < _FEWEST_FAILURES or too_many_rows(data, settings):
         return []
     names = [name for name in _COMPOUNDS if name != "limited" or data.failures < data.n]
     fits = [later("Fitting other models", _compound, name, data, settings) for name in names]

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from jweib.cli._analysis import Answer
 from jweib.cli._report._evidence import misfits, rejects
 from jweib.cli._report._findings import Findings
-from jweib.cli._report._rivals import leading
+from jweib.cli._report._rivals import CLEAR_GAIN, leading
 from jweib.cli._report._weibull import B10
 from jweib.cli._report._words import (
     Units,
@@ -240,10 +240,13 @@ def adequacy(sample: Answer, others: Answer) -> Verdict:
     if not passed:
         return _unknown("There is no test of fit for these data, so go by the plot.")
     failures = count(sample["failures"], "failure")
-    not_lognormal = rejects(others.get("lognormal", {}).get("reverse", {}))
+    gain = others.get("lognormal", {}).get("gain", 0)
+    not_lognormal = gain < -CLEAR_GAIN
     if sample["failures"] < (_SOME_POWER if not_lognormal else _GOOD_POWER):
         return _unknown(f"{passed}, but with {failures} it could well miss a real departure.")
-    also = ", and the data reject a lognormal" * not_lognormal
+    if gain > 0:
+        return _unknown(f"{passed} with {failures}, but a lognormal law fits at least as well.")
+    also = ", and a lognormal law fits clearly worse" * not_lognormal
     return Verdict("Yes, over the ages seen", f"{passed} with {failures}{also}.")
 
 
