@@ -259,5 +259,6 @@ def test_numbers_units_and_reasons_in_words():
         "life at 30 kV\n1\n2": "life at 30 kV",
     }.items():
         assert Units.of(read_columns(io.StringIO(content)).notes).axis == axis
+    assert Units.of(["shipments from column 'shipped'"]).axis == "Age (periods)"
     for fault in (Fault.NO_FAILURES, Fault.IRREGULAR, Fault.TIED_MINIMUM, Fault.NO_COMPETING):
         assert not re.search(r"_|\w\(|method=|LifeData", reason(fault.message))

@@ -11,7 +11,7 @@ from jweib.cli._console import in_flags
 from jweib.reading._units import unit_in_header
 
 GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
-_AGES = "ms seconds minutes hours days weeks months years cycles kilocycles km miles"
+_AGES = "ms seconds minutes hours days weeks months years periods cycles kilocycles km miles"
 _TIME_NOTE = re.compile(r"(?:time|lower|upper|failures|suspensions) from column (['\"])(.*)\1")
 _CONDITION = re.compile(r"(?<![a-z])\d|time|life|\bage\b", re.IGNORECASE)
 _LAW = re.compile(r"\bshape (\d[\d.e+-]*), scale (\d[\d.e+-]*)(, loc\b)?")
@@ -37,6 +37,8 @@ class Units(NamedTuple):
             return cls("days")
         if any(note.startswith("the durations in") for note in notes):
             return cls("hours")
+        if any(note.startswith("shipments from") for note in notes):
+            return cls("periods")
         found = [match for note in notes if (match := _TIME_NOTE.fullmatch(note))]
         name = next(filter(None, (_unit(match[2]) for match in found)), "")
         return cls(name, next((m[2] for m in found if m[0].startswith("time")), ""))
