@@ -48,7 +48,6 @@ LEVEL = 0.05
 _FIELDS = ("shape", "scale", "loc", "loglik")
 SCALE_FRACTION = -np.expm1(-1.0)  # the scale is this quantile of the age
 _RESAMPLED_ROWS = {2: 10**8, 3: 5 * 10**6}  # by parameters: a few seconds' worth
-_CENSORED_COST = 10  # of a failure in a two-parameter resample, against one in a complete sample
 _RESAMPLES = {2: 9999, 3: 1999}
 _MOST_FAILURES = {2: 2_000_000, 3: 200_000}  # for a test that only comes along with a fit
 _MOST_PAIRED_GROUPS = 10
@@ -66,6 +65,8 @@ class Settings(NamedTuple):
     seed: int | None = None
     horizon: Sequence[float] = ()
     warranty: float | None = None
+    censored_cost: int = 1
+    """How many times over a failure of a censored sample counts, in sparing a test of fit."""
 
     def sampling(self, failures: Numeric | float, parameters: int = 2) -> Record:
         """The usual number of resamples unless given, or for a large sample as few as 199."""
@@ -105,7 +106,7 @@ def goodness(
 ) -> Record:
     """One EDF test. A complete sample too large for 999 resamples gets the limit law."""
     binned = rows_of(data).upper is not None  # then a resample's cost does not grow with the units
-    dearer = _CENSORED_COST if parameters == 2 and data.failures < data.n else 1
+    dearer = settings.censored_cost if parameters == 2 and data.failures < data.n else 1
     sampling = settings.sampling(1 if binned else dearer * data.failures, parameters)
     if method is None:
         large = settings.resamples is None and sampling["n_resamples"] < 999

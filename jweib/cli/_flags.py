@@ -200,6 +200,7 @@ def _report(sub: _Parser) -> None:
     sub.add_argument("-o", "--output", type=Path, default=Path("report.html"), help=text)
     _confidence(sub)
     _lives(sub, _BOUNDS)
+    sub.add_argument("--shape", type=POSITIVE, help="a known shape; allows data without failures")
     _horizon(sub)
     _simulation(sub, "for p-values and forecasts (up to 9999)")
     add_reading_flags(sub, by=True, mode=True)

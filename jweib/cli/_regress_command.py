@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jweib.cli._analysis import Answer, Record, Settings, ends_at, or_reason, totals
+from jweib.cli._analysis import SCALE_FRACTION, Answer, Record, Settings, ends_at, or_reason, totals
 from jweib.cli._conditions import Condition, Term, matrix_of, terms_and_uses
 from jweib.cli._console import waiting
 from jweib.cli._destination import write_figure
@@ -23,7 +23,6 @@ from jweib.runtime._errors import DataError, FitError, gathering_warnings
 from jweib.runtime._extras import require
 
 _MOST_TESTED = 20  # conditions that are listed
-_SCALE_FRACTION = -np.expm1(-1.0)
 _QUANTITIES = {
     "arrhenius": "activation_energy",
     "power": "exponent",
@@ -117,7 +116,7 @@ def _tested(model: _Model) -> tuple[list[Condition], list[Record]]:
 
 def _in_use(model: _Model, use: Condition, tested: list[Condition]) -> Record:
     settings, row = model.settings, matrix_of(model.terms, [use])
-    ages = model.bounds(row, "quantile", [_SCALE_FRACTION, *np.divide(settings.percents, 100)])
+    ages = model.bounds(row, "quantile", [SCALE_FRACTION, *np.divide(settings.percents, 100)])
     surviving = model.bounds(row, "reliability", settings.at) if settings.at else None
     factors = model.factors(row, matrix_of(model.terms, tested)) if tested else []
     return {

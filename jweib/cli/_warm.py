@@ -1,7 +1,9 @@
 """`jweib warm`: filling the cache, by running the usual analyses on made-up samples."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
+from typing import get_args
 
 import jax
 import numpy as np
@@ -16,11 +18,11 @@ from jweib.estimation._fit3 import fit3_outcome
 from jweib.estimation._options import METHOD_NAMES
 from jweib.estimation._positions import plotting_positions
 from jweib.estimation._three_parameter import profile_curve
-from jweib.inference._options import STATISTICS
+from jweib.inference._options import STATISTICS, Rival
 from jweib.model._call import Call
 from jweib.model._data import LifeData, rows_of
 from jweib.runtime._cache import FOLDER_VARIABLE, cache_folder, entries, take_save_error
-from jweib.runtime._errors import DataError
+from jweib.runtime._errors import DataError, FitError
 from jweib.runtime._padding import brief_process
 
 Step = tuple[str, Callable[[], object]]
@@ -132,6 +134,15 @@ def _report(data: LifeData, settings: Settings) -> None:
     _rivals.lognormal(data, {"loglik": 0.0}, settings)
 
 
+def _rivals_of(data: LifeData) -> None:
+    """What a report needs if one Weibull is in doubt."""
+    for against in get_args(Rival):
+        jweib.model_test(data, against, n_resamples=_rivals.RESAMPLES)
+    for fit in (jweib.fit_limited, jweib.fit_competing, jweib.fit_mixture):
+        with suppress(FitError):
+            fit(data).dist.quantile([0.1]), fit(data).dist.cdf([1.0])
+
+
 def _command_steps() -> Iterator[Step]:
     settings, data = Settings(resamples=1), _censored(24)
     for statistic in STATISTICS:
@@ -143,6 +154,10 @@ def _command_steps() -> Iterator[Step]:
     for name, make in (("complete", _complete), ("censored", _censored), ("interval", _inspected)):
         yield f"jweib report, {name} data", partial(_report, make(24), settings)
     yield "jweib report, about 400 units", partial(_report, _censored(384), settings)
+    yield (
+        "jweib report, other models",
+        partial(_rivals_of, LifeData(np.append(data.time, 90 * data.time), np.tile(data.event, 2))),
+    )
     yield "a forecast", partial(jweib.forecast, data, 1.0, n_resamples=1)
 
 

@@ -131,7 +131,7 @@ def _table(rows: Rows, weibulls: list[Estimate], others: list[LogFit]) -> _Table
 
 
 @composed
-def _fit_all(rows: Rows) -> tuple[_Table, Array]:
+def fit_all(rows: Rows) -> tuple[_Table, Array]:
     fit = maximum_from_zero(rows)
     weibulls = [fit, with_known_shape(rows, fit.loc, fit.loc + 1)]
     others = [log_fit(rows, fit, kind=kind) for kind in (Normal, Logistic)]
@@ -169,7 +169,7 @@ def compare_laws(
         return call.blank(value, fault)
 
     def steps() -> Any:
-        return call.map(_fit_all, call.rows), pvalue("lognormal"), pvalue("weibull")
+        return call.map(fit_all, call.rows), pvalue("lognormal"), pvalue("weibull")
 
     # Intervals often allow no test, and then its kernels are not worth compiling ahead.
     (table, fault), *pvalues = call.together(steps) if rows.upper is None else steps()

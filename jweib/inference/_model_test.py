@@ -190,7 +190,7 @@ def simulated_test(
     call: Call, against: Against, key: Array, count: int, steepness: Any = STEEPNESS
 ) -> tuple[tuple[Numeric, Numeric, Numeric], Numeric]:
     """The statistic, its p-value and the failed resamples."""
-    layout = layout_of(call) if call.rows.upper is None else None
+    layout = layout_of(call, count) if call.rows.upper is None else None
     steepness = constant(call.cast(steepness))
     (value, design), fault = call.map(
         _observe, call.rows, shared=(steepness,), against=against, layout=layout

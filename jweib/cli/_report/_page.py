@@ -14,6 +14,8 @@ from jweib.cli._report._words import Units, count
 from jweib.reading._read import Reading
 from jweib.runtime._extras import require
 
+_CENSORED_COST = 10  # about what it takes to resample, beside a complete sample
+
 
 def _how_read(reading: Reading) -> str:
     units, failures = totals(reading.data()).values()
@@ -55,4 +57,4 @@ def page_of(reading: Reading, found: Findings) -> str:
 
 def render(reading: Reading, settings: Settings) -> str:
     require("matplotlib", "plot", "the report")
-    return page_of(reading, findings_of(reading, settings))
+    return page_of(reading, findings_of(reading, settings._replace(censored_cost=_CENSORED_COST)))

@@ -9,7 +9,7 @@ from jweib.cli._analysis import Answer, Record, Settings, goodness, is_regular
 from jweib.cli._report._evidence import misfits, ratio_test, rejects
 from jweib.cli._report._weibull import calibrated, later, life_table
 from jweib.estimation._fit3 import fit3
-from jweib.inference._compare_laws import _fit_all
+from jweib.inference._compare_laws import fit_all
 from jweib.inference._fit_limited import fit_limited
 from jweib.inference._fit_mixture import fit_competing, fit_mixture
 from jweib.inference._model_test import model_test
@@ -23,7 +23,7 @@ from jweib.runtime._errors import DataError
 
 CLEAR_GAIN = 2.0
 """In log-likelihood. The wrong one of the Weibull and the lognormal seldom gains as much."""
-_RESAMPLES, _MOST_RESAMPLES = 199, 999
+RESAMPLES, _MOST_RESAMPLES = 199, 999
 _MOST_ROWS = 5000  # for simulations that only come along with a report
 _FAR_BEHIND = 5.0  # in score: such a model adds nothing to the best one
 _FEWEST_FAILURES = 10  # for a model of two parts
@@ -51,7 +51,7 @@ def _rival(name: str, law: Law, loglik: Any, parameters: int, settings: Settings
 
 def lognormal(data: LifeData, two: Answer, settings: Settings) -> Record:
     call = Call(rows_of(data))
-    laws, _ = call.finish(*call.map(_fit_all, call.rows))
+    laws, _ = call.finish(*call.map(fit_all, call.rows))
     law = LogNormal(laws.mu[1], laws.sigma[1])
     record = _rival("lognormal", law, laws.loglik[1], 2, settings)
     record["gain"] = record["loglik"] - two["loglik"]
@@ -104,7 +104,7 @@ def _compound(name: Rival, data: LifeData, settings: Settings) -> Record:
 def _tested(rival: Answer, data: LifeData, settings: Settings) -> Record:
     if too_many_rows(data, settings):
         raise DataError("there are too many rows")
-    count = min(settings.resamples or _RESAMPLES, _MOST_RESAMPLES)
+    count = min(settings.resamples or RESAMPLES, _MOST_RESAMPLES)
     test = model_test(data, rival["name"], n_resamples=count, key=settings.seed)
     return {**rival, "pvalue": float(test.pvalue)}
 
