@@ -3,7 +3,7 @@
 import numpy as np
 from designs import SHAPE, sampler
 from pages import table
-from tails import TWO, cell, ends, generator
+from tails import TWO, cell, generator
 
 import jweib
 from jweib import LifeData, Weibull
@@ -36,7 +36,7 @@ def predictions() -> str:
                 _missed(jweib.predict_life(data), new, name, target),
                 _missed(jweib.predict_life(data, units=10), first, name, target),
                 _missed(jweib.predict_life(data, age=1.0), old, name, None),
-                cell(*ends(survivor), rest),
+                cell(survivor.low, survivor.high, rest),
             ]
         )
     return table(["", "a new unit", "first of 10", "a survivor's life", "its reliability"], rows)
