@@ -4,6 +4,7 @@ import os
 import jax
 import pytest
 
+from jweib.runtime._compiling import make_room
 from jweib.runtime._effort import Effort
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -32,3 +33,10 @@ def kernel_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JWEIB_CACHE", str(shared / "cache"))
         yield
+
+
+@pytest.fixture(autouse=True)
+def room_to_compile(request):
+    """The tests' own `jit`s use up memory mappings too. The check is too slow for every test."""
+    if not hasattr(request.node, "callspec") or "contract" in request.node.nodeid:
+        make_room()

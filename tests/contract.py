@@ -73,17 +73,11 @@ def mixture(x):
 def limited(x):
     failed = np.arange(len(x)) % 4 != 1
     result = jweib.fit_limited(LifeData(x * np.where(failed, 1, 1.8).astype(x.dtype), failed))
-    return fields(result, "shape", "fraction"), result.interval("fraction").low
+    return result
 
 
 def zero_inflated(x):
-    result = jweib.fit_zero_inflated(LifeData(x * (x > 9).astype(x.dtype), count=x / 10))
-    median = result.interval("quantile", at=0.5, alternative="greater")
-    return (
-        fields(result, "scale", "zero_fraction"),
-        median.low,
-        result.interval("zero_fraction").low,
-    )
+    return jweib.fit_zero_inflated(LifeData(x * (x > 9).astype(x.dtype), count=x / 10))
 
 
 def modes(x):
@@ -213,9 +207,14 @@ SMOOTH = {
     ],
     "fit_mixture": mixture,
     "fit_competing": lambda x: fields(jweib.fit_competing(two_kinds(x)), "shape", "failures"),
-    "fit_limited": limited,
-    "fit_zero_inflated": zero_inflated,
+    "fit_limited": lambda x: fields(limited(x), "shape", "fraction"),
+    "fit_limited/bounds": lambda x: limited(x).interval("fraction").low,
+    "fit_zero_inflated": lambda x: zero_inflated(x).interval("zero_fraction").low,
+    "fit_zero_inflated/bounds": lambda x: (
+        zero_inflated(x).interval("quantile", at=0.5, alternative="greater").low
+    ),
     "fit_modes": modes,
+    "compare_laws": lambda x: jweib.compare_laws(LifeData(x, entry=x / 4)).b10,
     "nonparametric": lambda x: [
         field[..., :5]
         for field in fields(
@@ -258,7 +257,7 @@ def resampled(**options):
         ),
         "entropy_test": lambda x: with_pvalue(jweib.entropy_test(x, **options)),
         "model_test": lambda x: with_pvalue(jweib.model_test(two_kinds(x), "competing", **options)),
-        "compare_laws": lambda x: jweib.compare_laws(x, **options).b10[1],
+        "model_test/lognormal": lambda x: with_pvalue(jweib.model_test(x, "lognormal", **options)),
         "forecast": lambda x: fleet(x, **options),
         "life_test": censoring,
     }

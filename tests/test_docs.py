@@ -94,7 +94,7 @@ def test_no_statistic_asks_which_path_it_is_on():
     ("name", "expected"),
     [
         ("influence", r"B10: 16\d\d hours"),
-        ("neural_network", r"0\.0 +[12]\.\d\d \(2\.00\)"),
+        pytest.param("neural_network", r"0\.0 +[12]\.\d\d \(2\.00\)", marks=pytest.mark.thorough),
         ("replacement_age", r"Replace at 96\."),
         ("redundancy", r"3 x pump\n3 x valve\n1 x drive\n.*0\.969, the best of all 27"),
         ("accelerated_test", r"Best plan: 21\d units at 95 C"),
@@ -105,6 +105,7 @@ def test_examples(name, expected):
     assert re.search(expected, output), output
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples/notebooks").glob("*.ipynb")), ids=lambda p: p.stem
 )

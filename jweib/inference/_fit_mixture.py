@@ -167,6 +167,6 @@ def fit_competing(
 
     >>> both = fit_competing([9, 31, 75, 160, 330, 410, 460, 495, 530, 560, 600, 655])
     >>> print(both.shape.round(2), both.failures.round(1))
-    [0.41 7.98] [5.3 6.7]
+    [0.61 7.46] [5.5 6.5]
     """
     return CompetingResult(*_fit(rows_of(data, axis), steepness, Series))

@@ -120,27 +120,29 @@ def mean_power(law: "Law", k: Array, about: Array) -> Array:
         return jnp.where(t == about, 0, jnp.where(t == about, 1, t - about) ** k)
 
     def tail(t: Array) -> Array:
-        return jnp.where(t < centre, law._ln_cdf(t), law._ln_sf(t))
+        level = law._level(t)
+        return jnp.where(t < centre, log_one_minus_exp(level), -safe_exp(level))
 
-    def integrand(y: Array) -> Array:
+    def integrand(y: Array, log_tail: Array) -> Array:
         t = start + jnp.exp(y)
         distance = jnp.where(t == about, 1, jnp.abs(t - about))
-        size = safe_exp(tail(t) + y + (k - 1) * jnp.log(distance))
+        size = safe_exp(log_tail + y + (k - 1) * jnp.log(distance))
         return k * jnp.where(t < centre, (-1) ** lax.stop_gradient(k), 1) * size * (t != about)
 
     def add_panel(total: Array, ends: tuple[Array, Array]) -> tuple[Array, None]:
         y, weights = panel_nodes(*ends)
-        return total + jnp.sum(weights * jnp.where(weights > 0, integrand(y), 0), axis=0), None
+        parts = integrand(y, tail(start + jnp.exp(y)))
+        return total + jnp.sum(weights * jnp.where(weights > 0, parts, 0), axis=0), None
 
-    first = start + jnp.exp(knots[0])
-    head = jnp.exp(tail(first)) * (power(first) - power(start))
+    first, last = ends = start + jnp.exp(knots[:: len(knots) - 1])
+    first_tail, last_tail = tail(ends)
+    head = jnp.exp(first_tail) * (power(first) - power(start))
     opening = power(centre) + jnp.where(first < centre, -head, head)
     total = scan(add_panel, opening, (knots[:-1], knots[1:]))[0]
     # Beyond the last knot, the reliability falls as a power of time, or faster.
-    last = start + jnp.exp(knots[-1])
     margin = jnp.exp(jnp.minimum(knots[-1] + law._ln_hazard(last), 20)) - k
     falls = margin > HALF_THE_DIGITS(k)
-    total += integrand(knots[-1]) / jnp.where(falls, margin, 1)
+    total += integrand(knots[-1], last_tail) / jnp.where(falls, margin, 1)
     return jnp.where(falls, total, jnp.inf)
 
 

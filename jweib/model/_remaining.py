@@ -50,4 +50,5 @@ class Remaining(Law):
         own = self.law._further_life(self.age, levels)
         if own is not None:
             return own
-        return jnp.concatenate([self._time_at(levels), self.law._knots(levels) - self.age])
+        later = self.law._time_at(jnp.logaddexp(self.law._level(self.age), levels))
+        return jnp.concatenate([later, self.law._knots(levels)]) - self.age

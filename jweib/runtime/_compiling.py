@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
+from weakref import WeakSet
 
 import jax
 import numpy as np
@@ -16,6 +17,7 @@ from jweib.runtime._device import committed_sharding, on_cpu, sole_device, worki
 from jweib.runtime._effort import Effort, Options
 from jweib.runtime._executables import keep_executable, load_executable
 from jweib.runtime._jax_settings import jax_setting, jax_settings
+from jweib.runtime._mappings import is_crowded
 from jweib.runtime._rehearsal import current_rehearsal, pretending, within_rehearsal
 
 _Value = TypeVar("_Value")
@@ -98,6 +100,18 @@ def _in_background(work: Callable[[], _Value]) -> Future[_Value]:
     return done
 
 
+_functions: "WeakSet[HostFunction[Any]]" = WeakSet()
+
+
+def make_room() -> None:
+    """Near the limit of mappings, let go of all compiled code. Ours comes back from the cache."""
+    if is_crowded():
+        for function in _functions.copy():
+            function._executables = {}
+        jax.clear_caches()
+        gc.collect()
+
+
 class HostFunction(Generic[_Value]):
     """`jax.jit` for concrete arguments. `name` must determine `function`; it keys the cache.
 
@@ -108,6 +122,7 @@ class HostFunction(Generic[_Value]):
         self._function, self._name, self._effort = function, name, effort
         self._executables: dict[Hashable, _Executable] = {}
         self._lock = threading.Lock()
+        _functions.add(self)
 
     def _start(self, signature: Hashable, device: Any, args: tuple[Any, ...]) -> _Executable:
         """Load the executable, or trace it here and begin to compile it on another thread."""
@@ -141,6 +156,7 @@ class HostFunction(Generic[_Value]):
         with self._lock:
             known = self._executables.get(signature)
             if known is None or (known.ready.done() and known.ready.exception()):
+                make_room()
                 known = self._executables[signature] = self._start(signature, device, args)
         rehearsal = current_rehearsal()
         if rehearsal is not None and not known.ready.done():

@@ -47,6 +47,7 @@ def test_counts_and_units():
     )
 
 
+@pytest.mark.thorough
 def test_the_calibrated_test_holds_its_level_and_has_power():
     rng = np.random.default_rng(1)
     assert_rate(

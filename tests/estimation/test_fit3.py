@@ -132,6 +132,7 @@ def test_gradients_in_every_case_with_hostile_padding():
             assert np.all(gradient[:, 10:] == 0)
 
 
+@pytest.mark.thorough
 def test_loc_can_rest_on_the_start_of_an_interval():
     edges, count = np.array([10.0, 11, 12, 14, 18, 30, 60]), [30, 9, 9, 9, 9, 4]
 
@@ -149,7 +150,7 @@ def test_loc_can_rest_on_the_start_of_an_interval():
 @pytest.mark.parametrize("case", model_cases("fit3_nonnegative"), ids=lambda case: case["name"])
 def test_a_least_loc(case):
     expected, names = case["expected"], ("loc", "shape", "scale", "loglik")
-    result = fit3(life_data(case), min_loc=0)
+    result = fit3(life_data(case["inputs"]), min_loc=0)
     assert (result.case == Case.AT_MIN_LOC) == (expected["case"] == "at_zero")
     assert_allclose(
         [getattr(result, name) for name in names], [expected[name] for name in names], rtol=1e-7

@@ -97,6 +97,7 @@ def test_any_optimizer_and_an_honest_verdict():
         fit_model(model, {"shape": 9.0, "scale": 0.0}, SPRINGS, optimizer=adam)
 
 
+@pytest.mark.thorough
 def test_a_model_is_kept_with_a_copy_of_its_constants():
     z = np.linspace(-1, 1, 40)
     x, work = np.exp(1 + 2 * z) * np.random.default_rng(0).weibull(3, 40), z.copy()

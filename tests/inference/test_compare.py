@@ -38,6 +38,7 @@ def test_true_upper_points_of_parks_statistics(statistic, point):
     assert abs(-test.shape * np.log(test.low) - point) < 0.04 and test.high == np.inf
 
 
+@pytest.mark.thorough
 def test_sizes_with_small_unequal_samples():
     rng = np.random.default_rng(1)
     x, y = rng.weibull(0.8, (20_000, 5)), rng.weibull(0.8, (20_000, 8))
@@ -48,6 +49,7 @@ def test_sizes_with_small_unequal_samples():
     assert_rate(equal_shape_test([x, 7 * y]).pvalue <= 0.05, 0.05, NULL_VARIANCE)
 
 
+@pytest.mark.thorough
 def test_size_when_the_groups_are_censored_differently():
     rng = np.random.default_rng(2)
     x, y = censored(rng, (1500, 30), censor_scale=1.0), censored(rng, (1500, 20), censor_scale=2.0)

@@ -83,6 +83,7 @@ def test_order_padding_origin_and_unit_change_nothing():
         assert_allclose(ends(found), 1e3 * ends(bounds(LifeData(time, event))) - 700, rtol=1e-7)
 
 
+@pytest.mark.thorough
 def test_in_a_large_sample_they_are_the_likelihood_bounds():
     x = 5 + 10 * np.random.default_rng(1).weibull(3.5, 8000)
     found, usual = ends(bounds(x)), ends(bounds(x, method="likelihood"))

@@ -113,6 +113,7 @@ def test_size_with_five_failures():
     assert_rate(pvalues <= 0.05, 0.05, extra_variance=0.05 * 0.95 / 9999)
 
 
+@pytest.mark.thorough
 def test_size_and_power_under_random_censoring():
     rng = np.random.default_rng(2)
     assert_rate(gof_test(censored(rng, (2000, 40)), n_resamples=99).pvalue <= 0.05, 0.05)

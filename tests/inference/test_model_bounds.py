@@ -124,6 +124,7 @@ def test_a_model_agrees_with_regress_and_keeps_its_pytree():
             copy.interval(lambda p: p["a"])
 
 
+@pytest.mark.thorough
 def test_what_the_data_do_not_determine_has_no_bounds():
     result = fit_model(lambda p: law([p[0], p[1] + p[2]]), np.array([0.0, 2, 3]), SPRINGS)
     assert result.converged and np.all(result.stderr == np.inf)

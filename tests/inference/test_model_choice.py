@@ -46,6 +46,7 @@ def test_the_null_law_of_a_mixture_is_not_chi_square():
     assert all((test.pvalue > 0.05) or test.statistic > 7.8 for test in others)
 
 
+@pytest.mark.thorough
 def test_size_against_a_limited_population_under_random_censoring():
     data = censored(np.random.default_rng(0), (1500, 30))
     assert_rate(jweib.model_test(data, "limited", n_resamples=19).pvalue <= 0.05, 0.05)

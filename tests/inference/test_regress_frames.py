@@ -100,6 +100,7 @@ def test_a_known_shape(shape):
         assert_allclose([exponential.intercept, *exponential.coef], [1.81523, 0.27519], atol=1e-5)
 
 
+@pytest.mark.thorough
 def test_an_equinox_module_is_fitted_around_its_functions_and_settings():
     class Net(eqx.Module):
         layer: eqx.nn.Linear

@@ -100,6 +100,7 @@ def test_counts_padding_and_units_change_nothing():
     assert_allclose(ends(first), 1e3 * ends(second), rtol=1e-7)
 
 
+@pytest.mark.thorough
 def test_each_tail_holds_under_staggered_censoring():
     rng = np.random.default_rng(2)
     life, end = rng.weibull(2, (12_000, 10)), rng.uniform(0, 1.75, (12_000, 10))
@@ -110,6 +111,7 @@ def test_each_tail_holds_under_staggered_censoring():
     assert_rate(bounds.high[bounds.status == 0] < special.gamma(1.5), 0.025)
 
 
+@pytest.mark.thorough
 def test_each_tail_holds_in_a_small_regression():
     stress = np.linspace(1, 2, 10)
     life = np.exp(-2 * stress) * np.random.default_rng(3).weibull(2, (6000, 10))
@@ -119,6 +121,7 @@ def test_each_tail_holds_in_a_small_regression():
     assert_rate(bounds.high < B10, 0.025)
 
 
+@pytest.mark.thorough
 def test_exact_bounds_hold_for_progressive_censoring():
     data = jweib.life_test(Weibull(2.0), 0, (8000, 15), removals=[3, 0, 3, 0, 4])
     bounds = interval(data, "quantile", at=0.1, method="calibrated")

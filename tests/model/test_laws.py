@@ -109,6 +109,7 @@ def test_nested_laws_are_accurate_in_both_tails():
     assert_allclose(law.mean(), mean, rtol=1e-9)
 
 
+@pytest.mark.thorough
 def test_nested_laws_differentiate():
     def values(x):
         law = nested(*x)

@@ -21,6 +21,7 @@ from jweib.numerics._elementary import exprel
 from jweib.runtime import _cache, _cache_keys
 from jweib.runtime._compiling import HostFunction
 from jweib.runtime._effort import Effort
+from jweib.runtime._mappings import is_crowded
 
 posix = pytest.mark.skipif(not hasattr(os, "geteuid"), reason="needs POSIX permissions")
 X = np.float32([0.5, 1.0])
@@ -185,3 +186,13 @@ def test_nothing_of_a_users_is_kept(folder):
     secret = np.arange(5000.0)
     assert jweib.simulate(lambda key: jax.random.uniform(key) * 0 + secret.sum(), 2)[0] == 12497500
     assert not folder.exists()
+
+
+def test_a_process_near_its_limit_of_mappings_is_noticed(tmp_path):
+    assert not is_crowded(tmp_path)
+    for folder in ("sys/vm", "self"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "sys/vm/max_map_count").write_text("100\n")
+    for lines, crowded in (10, False), (90, True):
+        (tmp_path / "self/maps").write_text("a mapping\n" * lines)
+        assert is_crowded(tmp_path) == crowded

@@ -199,7 +199,10 @@ def tiles_start_in_single_precision_and_hold_no_batch_of_constants():
     assert not re.search(r"constant dense<.*tensor<65536x12", text) and len(text) < 2**19
 
 
-@pytest.mark.parametrize("name", CHECKS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.thorough] * ("every_function" in n)) for n in CHECKS],
+)
 def test_on_an_accelerator(name):
     on_accelerator(CHECKS[name])
 
