@@ -20,7 +20,10 @@ CASES = SMOOTH | resampled(n_resamples=31)
 ROWS = 33  # on each device: enough for lanes
 DIRECTION, STEP = np.random.default_rng(0).normal(size=len(X)), 1e-5
 BATCH = X + STEP * np.array([[0], [1], [-1]]) * DIRECTION
-FIRST_CASES = [name for name in CASES if "/" not in name] + ["interval/exact"]
+DEAREST = "fit_model", "entropy_overlap"
+FIRST_CASES = [name for name in CASES if "/" not in name and name not in DEAREST] + [
+    "interval/exact"
+]
 
 
 def test_every_public_function_is_here():
@@ -28,7 +31,7 @@ def test_every_public_function_is_here():
     assert public - ON_THE_HOST <= {name.partition("/")[0] for name in CASES}
 
 
-def sharded_and_strict(name, batch, run):
+def sharded_and_strict(name, batch):
     """In float32, by the accelerator's branches, on a batch that is split four ways."""
     make_room()
     with (
@@ -42,8 +45,6 @@ def sharded_and_strict(name, batch, run):
         for_cuda = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert traced.out_info.dtype == np.float32 and "callback" not in for_cuda
         assert all("HIGHEST" in dot for dot in re.findall(r"dot_general.*", for_cuda))
-        if not run:
-            return None
         compiled = traced.lower().compile()
         values = compiled(x)
     assert_split(values)
@@ -73,11 +74,6 @@ def check_gradient(name):
 
 
 @pytest.mark.parametrize("name", FIRST_CASES)
-def test_lowering_for_an_accelerator(name):
-    on_accelerator(sharded_and_strict, name, BATCH, False)
-
-
-@pytest.mark.parametrize("name", FIRST_CASES)
 def test_batches_and_gradients(name):
     check_gradient(name)
 
@@ -91,7 +87,7 @@ def test_contract(name):
     # Its draws differ between the precisions: four standard errors of the difference, at most.
     noise = 4 * np.sqrt(0.5 / SELECTIONS) if name == "selection_probability" else 0
     compared = slice(None) if name in SMOOTH else slice(1)
-    for rough in (single, on_accelerator(sharded_and_strict, name, BATCH, True)):
+    for rough in (single, on_accelerator(sharded_and_strict, name, BATCH)):
         assert rough.dtype == np.float32 and np.isfinite(rough).all()
         expected = np.resize(values, rough.shape)
         assert_allclose(rough[:, compared], expected[:, compared], rtol=3e-3, atol=noise)

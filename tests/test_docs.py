@@ -94,12 +94,13 @@ def test_no_statistic_asks_which_path_it_is_on():
     ("name", "expected"),
     [
         ("influence", r"B10: 16\d\d hours"),
-        pytest.param("neural_network", r"0\.0 +[12]\.\d\d \(2\.00\)", marks=pytest.mark.thorough),
+        ("neural_network", r"0\.0 +[12]\.\d\d \(2\.00\)"),
         ("replacement_age", r"Replace at 96\."),
         ("redundancy", r"3 x pump\n3 x valve\n1 x drive\n.*0\.969, the best of all 27"),
         ("accelerated_test", r"Best plan: 21\d units at 95 C"),
     ],
 )
+@pytest.mark.thorough
 def test_examples(name, expected):
     output = subprocess.check_output([sys.executable, ROOT / "examples" / f"{name}.py"], text=True)
     assert re.search(expected, output), output

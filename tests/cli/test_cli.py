@@ -78,6 +78,7 @@ def test_the_gumbel_limit_and_no_estimate_are_null(run, file):
     assert none["loglik"] is None and "no fixed point" in none["error"]
 
 
+@pytest.mark.thorough
 def test_intervals_and_reliabilities(run):
     record = run("fit", DATA / "turbine-wheels.csv", "--at", 20, "--bounds", "wald", "--json")
     two = record["two_parameter"]
@@ -200,6 +201,7 @@ def test_a_large_file_is_merged_and_spared_a_long_simulation(run, monkeypatch):
     assert "--resamples" in two["gof"]["error"]
 
 
+@pytest.mark.thorough
 def test_calibrated_bounds_are_offered_and_fiducial_ones_stand_in(run):
     assert "--bounds calibrated" in run("fit", DATA / "fans.csv", "--resamples", 9)
     two = run("fit", DATA / "fans.csv", "--bounds", "calibrated", "--resamples", 9, "--json")

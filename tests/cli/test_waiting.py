@@ -88,6 +88,7 @@ def test_warm_fails_where_it_can_keep_nothing(one_step, tmp_path, monkeypatch, c
         assert main(["warm"]) == 2 and cause in capsys.readouterr().err
 
 
+@pytest.mark.thorough
 def test_the_real_steps_of_warm_run():
     """Only a few, since all take minutes. Other tests have compiled most of their kernels."""
     steps = dict([*_warm._library_steps(), *_warm._command_steps()])

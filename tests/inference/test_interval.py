@@ -56,6 +56,7 @@ def test_the_quadrature_against_a_dense_one(n, r):
     assert_allclose(below, [0.975, 0.025], atol=1e-7)
 
 
+@pytest.mark.thorough
 def test_a_batch_gets_the_exact_bounds_of_its_samples_whichever_rule_serves_them():
     x = np.sort(np.random.default_rng(2).weibull(2, (24, 30)))
     failures = np.resize([30, 20, 9, 5, 3, 2], (24, 1))  # the last three need all the nodes
@@ -75,6 +76,7 @@ def test_exact_reliability_far_beyond_two_close_failures():
     assert ends(interval(data, "reliability", at=3)).tolist() == [0, 0]
 
 
+@pytest.mark.thorough
 def test_exact_coverage_with_three_failures_of_six():
     x = np.sort(np.random.default_rng(1).weibull(2, (4000, 6)))
     bounds = interval(LifeData(np.minimum(x, x[:, 2:3]), np.arange(6) < 3), "quantile", at=0.1)
@@ -207,6 +209,7 @@ def test_three_parameter_likelihood_bounds_lie_on_the_profile():
     assert ends(interval(SPRINGS, "loc", parameters=3)).tolist() == [-np.inf, 117]
 
 
+@pytest.mark.thorough
 def test_three_parameter_wald_and_bootstrap_bounds_are_close_in_a_large_sample():
     x = 5 + 10 * np.random.default_rng(6).weibull(3, 250)
     options = {"of": "quantile", "at": 0.1, "parameters": 3, "n_resamples": 999}

@@ -102,6 +102,7 @@ def test_a_likelihood_that_levels_off_gives_an_endless_bound():
     assert found.high[4] == np.inf
 
 
+@pytest.mark.thorough
 def test_a_model_agrees_with_regress_and_keeps_its_pytree():
     rng = np.random.default_rng(2)
     x = rng.normal(size=(25, 2))

@@ -34,6 +34,7 @@ def test_weibull_against_lognormal(case):
         assert abs(ours - theirs) <= 4 * np.sqrt(theirs * (1 - theirs) / 4999) + 1 / 4999
 
 
+@pytest.mark.thorough
 def test_the_null_law_of_a_mixture_is_not_chi_square():
     """Its 95% point for 30 units is 9.9, where chi-square with 3 degrees would have 7.8."""
     cases = {c["name"]: c for c in model_cases("mixture")}

@@ -38,9 +38,8 @@ def test_reference_bounds(name, method):
 
 
 @pytest.mark.filterwarnings("ignore:so many failures are tied")
-@pytest.mark.parametrize(
-    "method", ["rstar", pytest.param("likelihood", marks=pytest.mark.thorough)]
-)
+@pytest.mark.parametrize("method", ["rstar", "likelihood"])
+@pytest.mark.thorough
 def test_reference_regression(method):
     fit, expected = regress(life_data(MOTORS), MOTORS["covariate"]), MOTORS["regression"]
     fit, use = pickle.loads(pickle.dumps(fit)), MOTORS["at_covariate"]
