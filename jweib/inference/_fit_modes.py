@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, cast
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -23,23 +22,19 @@ from jweib.model._likelihood import Mark
 from jweib.model._modes import coded_modes
 from jweib.model._result import label, result
 from jweib.model._rows import Rows
-from jweib.model._status import FAULTS_PER_STATUS, Fault
+from jweib.model._status import FAULTS_PER_STATUS, Fault, first_fault
 from jweib.model._system import System
 from jweib.model._weibull import Weibull
 from jweib.runtime._arrays import Numeric, is_traced, namespace
-from jweib.runtime._elementwise import elementwise
 from jweib.runtime._errors import DataError, warn
 
 
-def _incidence(system: System, t: Array, mode: Array) -> Array:
-    lines = [
-        Line(jnp.log(law.shape), jnp.log(law.scale)) for law in cast(list[Weibull], system.laws)
-    ]
-    t, mode, _ = jnp.broadcast_arrays(t, mode, lines[0].location)
+def _incidence(system: System, t: Array) -> tuple[Array, Array]:
+    laws = cast(list[Weibull], system.laws)
+    lines = [Line(jnp.log(law.shape), jnp.log(law.scale)) for law in laws]
     y = jnp.log(jnp.where(t > 0, jnp.minimum(t, jnp.finfo(t.dtype).max), 1))
-    causes = log_causes_within(lines, Mark(y, jnp.zeros(t.shape, bool)), y)
-    own = jnp.take_along_axis(causes, mode.astype(jnp.int32)[None], axis=0)[0]
-    return jnp.where(jnp.isnan(t), t, jnp.exp(own + system._ln_cdf(t)))
+    causes = log_causes_within(lines, Mark(y, jnp.zeros((), bool)), y)
+    return jnp.exp(causes + system._ln_cdf(t)), first_fault((jnp.isnan(t), Fault.BAD_PARAMETER))
 
 
 @result
@@ -88,9 +83,8 @@ class ModesResult(CompoundResult):
 
         At infinity it is each mode's share of all failures.
         """
-        system, times = self.dist, as_array(t, "t")[..., None]
-        system = jax.tree.map(lambda x: namespace(x).asarray(x)[..., None], system)
-        return elementwise(_incidence, system, times, np.arange(len(self.labels), dtype=float))
+        call = Call(None, self.dist, as_array(t, "t"))
+        return call.deliver(call.map(_incidence, *call.parameters)[0])
 
     def _groups(self) -> tuple[Hashable, ...]:
         return self.labels
