@@ -134,5 +134,5 @@ def surpyval_limited(data: Any) -> float:
     failed = data.event == 1
     model = surpyval.Weibull.fit(data.time, c=1 - failed, lfp=True)
     law = stats.weibull_min(model.params[1], scale=model.params[0])
-    seen = np.where(failed, model.p * law.pdf(data.time), 1 - model.p * law.cdf(data.time))
+    seen = np.where(failed, model.lfp_p * law.pdf(data.time), 1 - model.lfp_p * law.cdf(data.time))
     return np.log(seen).sum()
